@@ -1,0 +1,61 @@
+/* The compiler as a library: what rdc, rdrun and the C API call. */
+#ifndef RDC_H
+#define RDC_H
+
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdio.h>
+
+typedef struct rdc_unit rdc_unit;
+
+typedef struct {
+    bool relax;
+} rdc_options;
+
+/* Reads and checks a .rxn or SBML file. Null only when out of memory. */
+rdc_unit *rdc_compile(const char *path, const rdc_options *options);
+/* The same for .rxn text, as if it were the content of `path`. */
+rdc_unit *rdc_compile_text(const char *path, const char *text, size_t length,
+                           const rdc_options *options);
+void rdc_free(rdc_unit *unit);
+
+bool rdc_has_errors(const rdc_unit *unit);
+void rdc_print_diagnostics(const rdc_unit *unit, FILE *stream);
+
+/* The rest needs a unit without errors. Strings belong to the unit; null means out of memory. */
+
+/* The generated C, with paths relative to `folder`, where it is or would be written. */
+const char *rdc_emit(rdc_unit *unit, const char *folder);
+const char *rdc_explain(rdc_unit *unit, bool as_json);
+
+/* The files that were read, the main one first. */
+int rdc_source_count(const rdc_unit *unit);
+const char *rdc_source_path(const rdc_unit *unit, int index);
+
+typedef struct {
+    int experiment, species; /* indices into the generated tables */
+    const char *path;        /* of an image, relative to the folder */
+} rdc_fitted_field;
+
+/* The model as one .rxn file for `folder`, with these values (one per rd_model.parameters; NaN
+ * leaves one missing) and these images as the starts of its fields. Unknowns stay unknown. */
+const char *rdc_restate(rdc_unit *unit, const char *folder, const double *values,
+                        const rdc_fitted_field *fields, int field_count);
+
+/* What the comment at the top of a generated file says of its origin. This can be read whatever the
+ * file's ABI version. */
+typedef struct {
+    int abi_version;
+    char *source; /* the main source, as a path from the current folder; the caller frees it */
+    bool relax;
+    bool source_exists;
+    bool is_stale; /* some source file has changed or gone since */
+} rdc_origin;
+
+/* False if the text is not rdc's. `folder` holds the generated file. */
+bool rdc_read_origin(const char *generated, const char *folder, rdc_origin *origin);
+
+/* The file in the current folder whose one line is the path of the model last compiled there. */
+#define RDC_LAST_MODEL ".rdc-last"
+
+#endif

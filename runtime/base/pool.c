@@ -1,0 +1,56 @@
+#include "runtime/base/pool.h"
+
+#include <stdint.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/mman.h>
+
+enum { ALIGNMENT = 64, HUGE_PAGE = 2 << 20 };
+
+struct rd_pool_block {
+    struct rd_pool_block *previous;
+};
+
+static char *align_up(char *address, size_t alignment) {
+    return address + (alignment - (uintptr_t)address % alignment) % alignment;
+}
+
+/* The first touch of a large array costs several times less in huge pages. */
+static void ask_for_huge_pages(char *start, size_t bytes) {
+#ifdef MADV_HUGEPAGE
+    if (bytes >= 2 * (size_t)HUGE_PAGE)
+        madvise(align_up(start, HUGE_PAGE), (bytes / HUGE_PAGE - 1) * HUGE_PAGE, MADV_HUGEPAGE);
+#endif
+}
+
+void *rd_pool_alloc(rd_pool *pool, size_t count, size_t size) {
+    const size_t margins = sizeof(struct rd_pool_block) + 3 * (size_t)ALIGNMENT;
+    struct rd_pool_block *block = NULL;
+    if (size == 0 || count <= (SIZE_MAX / 4) / size)
+        block = calloc(1, count * size + margins);
+    if (!block) {
+        pool->failed = true;
+        return NULL;
+    }
+    block->previous = pool->last;
+    pool->last = block;
+    char *start = align_up((char *)(block + 1) + ALIGNMENT, ALIGNMENT);
+    ask_for_huge_pages(start, count * size);
+    return start;
+}
+
+char *rd_pool_string(rd_pool *pool, const char *text) {
+    size_t bytes = strlen(text) + 1;
+    char *copy = rd_pool_alloc(pool, bytes, 1);
+    return copy ? memcpy(copy, text, bytes) : NULL;
+}
+
+void rd_pool_free(rd_pool *pool) {
+    struct rd_pool_block *block = pool->last;
+    *pool = (rd_pool){0};
+    while (block) {
+        struct rd_pool_block *previous = block->previous;
+        free(block);
+        block = previous;
+    }
+}

@@ -1,0 +1,59 @@
+/* Images in: TIFF in its many dialects, PNG, and numbered series of either. */
+#ifndef RD_IMAGE_H
+#define RD_IMAGE_H
+
+#include <stdbool.h>
+#include <stddef.h>
+
+#include "runtime/base/error.h"
+
+/* What a file holds, as `rdrun info` shows it. Pages of a plain stack count as frames. */
+typedef struct {
+    int frames, slices, channels, height, width;
+    int bits;
+    bool is_signed, is_float;
+    bool axis_is_unclear; /* several pages, and nothing says whether they are times or slices */
+    double pixel[3];      /* µm; 0 where the file has no real calibration */
+    double interval;      /* s; 0 where it has none, or a single frame */
+    double mean, minimum, maximum; /* of all stored values that are not NaN */
+    const char *format;            /* "ImageJ TIFF"; a static string */
+} rd_image_info;
+
+rd_status rd_image_describe(const char *path, rd_image_info *info, rd_error *error);
+
+/* The kept frames of one channel, after `bin` and `mean`: [frame][z][y][x]. */
+typedef struct {
+    int frames;
+    int size[3];       /* x, y, z */
+    double pixel[3];   /* µm, after the options; 0 where unknown */
+    double interval;   /* s, after the options; 0 where unknown */
+    float *narrow;     /* the values, unless a float would round what the file stores... */
+    double *wide;      /* ...in which case they are here */
+    size_t saturated;  /* kept pixels, before binning, at the limit of the camera or the type */
+    double saturation; /* that limit */
+} rd_image;
+
+/* Applies every option of the statement but the values of `times`. `path` stands in for spec->path,
+ * and may be a pattern with * or ?. Too large an image is refused before it is read. */
+rd_status rd_image_read(const char *path, const rd_data_spec *spec, rd_image *image,
+                        rd_error *error);
+
+/* One frame of ones and zeros: a pixel is 1 where any colour channel is non-zero and not NaN. The
+ * pages of a plain stack are slices. */
+rd_status rd_mask_read(const char *path, rd_image *mask, rd_error *error);
+
+void rd_image_free(rd_image *image);
+
+static inline double rd_image_value(const rd_image *image, size_t index) {
+    return image->wide ? image->wide[index] : image->narrow[index];
+}
+
+/* Whether a `data` statement's file is a table rather than an image, by its content and name. */
+bool rd_is_table(const char *path);
+
+/* The files that a path or pattern stands for, in natural number order. A file whose own name has a
+ * * or ? stands for itself. Free the list with rd_paths_free. */
+rd_status rd_paths_expand(const char *pattern, char ***paths, int *count, rd_error *error);
+void rd_paths_free(char **paths, int count);
+
+#endif

@@ -1,0 +1,45 @@
+/* Evaluates the model's expressions, and their derivatives, at many points. */
+#ifndef RD_EXPRESSION_H
+#define RD_EXPRESSION_H
+
+#include "runtime/base/error.h"
+#include "runtime/problem/problem.h"
+
+/* What the operands stand for at `count` points. */
+typedef struct {
+    int count;
+    const double *parameters;
+    double time;
+    const double *position[3]; /* per point; null means 0 */
+    const double *species;     /* species s starts at s·stride; null means all 0 */
+    size_t stride;
+    /* A data operand comes from `columns` (per operand, a value per point from `first_row` on)
+     * where that has it, else from `series`, whose slots are then the points. */
+    const double *const *columns;
+    int first_row;
+    const rd_series *series;
+} rd_scope;
+
+/* The cells of an experiment. u may be null. */
+rd_scope rd_cell_scope(const rd_experiment *experiment, const double *parameters, double time,
+                       const double *u);
+
+void rd_expr_values(const rd_expr *expr, const rd_scope *scope, double *out);
+
+/* The derivative by the expression's operand number `operand`, a parameter or a species. */
+void rd_expr_partials(const rd_expr *expr, int operand, const rd_scope *scope, double *out);
+
+/* Adds the gradient of Σ seed·expr to `parameters` and to `species`, which is laid out as the
+ * scope's. Either may be null. Points whose seed is 0 add nothing, even where expr is NaN. */
+void rd_expr_adjoint(const rd_expr *expr, const rd_scope *scope, const double *seed,
+                     double *parameters, double *species);
+
+/* The value of an expression of parameters alone. */
+double rd_expr_number(const rd_expr *expr, const double *parameters);
+
+bool rd_expr_reads(const rd_expr *expr, rd_operand_kind kind);
+
+/* The most operands that one expression may have. */
+enum { RD_MAX_OPERANDS = 4096 };
+
+#endif

@@ -1,0 +1,92 @@
+/* A model joined to its data and its domain: all that the numerical code reads. Once built, it is
+ * never changed by a solver, so threads share it. */
+#ifndef RD_PROBLEM_H
+#define RD_PROBLEM_H
+
+#include "runtime/abi.h"
+#include "runtime/grid/grid.h"
+
+/* A data operand on the grid: linear in time between frames, and constant beyond them. */
+typedef struct {
+    int frame_count;    /* 0 if no expression reads this operand in the cells */
+    const double *time; /* increasing */
+    bool is_uniform;    /* one value a frame, in `wide`; else one per slot */
+    const float *narrow;
+    const double *wide; /* used where it is not null */
+} rd_series;
+
+/* The rows of a table, as an observation compares them. A row reads the model through a probe: the
+ * weighted mean over some cells. */
+typedef struct {
+    int row_count;
+    const int *frame_start;       /* frame f has the rows from frame_start[f] to frame_start[f+1] */
+    const double *const *columns; /* per data operand: its value in each row, or null */
+    bool has_positions;
+    const double *position[3]; /* per row; 0 on axes that the table lacks */
+    const int *probe;          /* per row */
+    int probe_count;
+    const int *probe_start; /* probe p has the terms from probe_start[p] to probe_start[p+1] */
+    const int *term_slot;
+    const double *term_weight;
+} rd_rows;
+
+/* One comparison of data and model. `observe TABLE` gives one for each column. */
+typedef struct {
+    rd_observation_spec spec; /* with data and model always set */
+    int frame_count;
+    const double *time;  /* increasing, from the start time to the end time */
+    int fitted_count;    /* the frames from here on are held out */
+    const rd_rows *rows; /* null for an image, whose points are the slots of the grid */
+} rd_observation;
+
+typedef struct {
+    const rd_experiment_spec *spec;
+    rd_grid grid;
+    double start_time;
+    int time_count;
+    const double *time; /* of output: increasing, and the start time first */
+    int series_count;   /* the spec's columns, then those that `observe TABLE` adds */
+    const rd_series *series;
+    int observation_count;
+    const rd_observation *observations;
+    const int *field; /* per species: its index in rd_problem.fields, or −1 */
+} rd_experiment;
+
+/* An initial field that is unknown in every cell. */
+typedef struct {
+    int experiment, species; /* a shared field names the first experiment that has it */
+    size_t offset;           /* of its slots in the values */
+    int slot_count;
+    double lower, upper, smooth;
+} rd_field;
+
+/* The values of a problem are one array: every parameter of the model, known or not, and then the
+ * slots of each field. Gradients have the same layout. */
+typedef struct {
+    const rd_model *model;
+    const rd_kernels *kernels;
+    int experiment_count;
+    const rd_experiment *experiments;
+    int field_count;
+    const rd_field *fields;
+    size_t value_count;
+    const double *start; /* the values as the model and --set give them */
+    int unknown_count;   /* unknown parameters that some experiment uses */
+    const int *unknowns; /* their indices, increasing */
+    rd_pool pool;
+} rd_problem;
+
+/* The same problem on grids of half the resolution, for a cheap first look. It borrows from `fine`,
+ * which must outlive it. Null when out of memory. */
+rd_problem *rd_problem_coarsen(const rd_problem *fine);
+
+/* Frees the experiments' grids, and the pool, which holds the problem itself. */
+void rd_problem_free(rd_problem *problem);
+
+/* Times this close count as the same moment, so that 3 × 0.1 meets 0.3. */
+static inline bool rd_same_time(double a, double b) {
+    double gap = a > b ? a - b : b - a;
+    return gap <= 1e-12 * ((a < 0 ? -a : a) + (b < 0 ? -b : b));
+}
+
+#endif
