@@ -6,6 +6,10 @@
 
 #include "runtime/base/error.h"
 
+/* Opens a regular file for reading, and refuses anything else without blocking. The caller closes
+ * the descriptor. Messages name the path. */
+rd_status rd_open_file(const char *path, int *descriptor, size_t *size, rd_error *error);
+
 /* Reads a regular file of at most `limit` bytes; never blocks on a pipe or a device. The caller
  * frees *bytes, which has a NUL after its end. Messages name the path. */
 rd_status rd_read_file(const char *path, size_t limit, char **bytes, size_t *length,
