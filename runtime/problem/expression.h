@@ -20,7 +20,7 @@ typedef struct {
     const rd_series *series;
 } rd_scope;
 
-/* The cells of an experiment. u may be null. */
+/* The slots of an experiment, or the first alone if it is well mixed. u may be null. */
 rd_scope rd_cell_scope(const rd_experiment *experiment, const double *parameters, double time,
                        const double *u);
 

@@ -1,0 +1,179 @@
+/* Points go through the generated functions in batches, so that data are converted and interpolated
+ * in a buffer that stays in the cache, and nothing is allocated. */
+#include "runtime/problem/expression.h"
+
+#include <string.h>
+
+enum { BATCH = 256, BUFFER = RD_MAX_OPERANDS };
+
+static const double zeros[BATCH];
+
+typedef struct {
+    int first, count;
+    const double *operand[RD_MAX_OPERANDS];
+    double buffer[BUFFER];
+} batch;
+
+rd_scope rd_cell_scope(const rd_experiment *experiment, const double *parameters, double time,
+                       const double *u) {
+    const rd_grid *grid = &experiment->grid;
+    return (rd_scope){.count = grid->lattice.dims ? grid->slot_count : 1,
+                      .parameters = parameters,
+                      .time = time,
+                      .position = {grid->centre[0], grid->centre[1], grid->centre[2]},
+                      .species = u,
+                      .stride = (size_t)grid->slot_count,
+                      .series = experiment->series};
+}
+
+/* The last frame at or before the time, and how far the time lies towards the next. */
+static int bracket(const rd_series *series, double time, double *onward) {
+    int low = 0, high = series->frame_count - 1;
+    while (low < high) {
+        int middle = (low + high + 1) / 2;
+        if (series->time[middle] <= time || rd_same_time(series->time[middle], time))
+            low = middle;
+        else
+            high = middle - 1;
+    }
+    *onward = 0;
+    if (low + 1 < series->frame_count && time > series->time[low] &&
+        !rd_same_time(series->time[low], time))
+        *onward = (time - series->time[low]) / (series->time[low + 1] - series->time[low]);
+    return low;
+}
+
+static double stored(const rd_series *series, size_t index) {
+    return series->wide ? series->wide[index] : series->narrow[index];
+}
+
+static const double *sample(const rd_series *series, const rd_scope *scope, int first, int count,
+                            double *out) {
+    double onward;
+    size_t frame = (size_t)bracket(series, scope->time, &onward);
+    if (series->is_uniform) {
+        double value = series->wide[frame];
+        if (onward > 0)
+            value += onward * (series->wide[frame + 1] - value);
+        for (int i = 0; i < count; i++)
+            out[i] = value;
+        return out;
+    }
+    size_t start = frame * scope->stride + (size_t)first;
+    if (series->wide && onward == 0)
+        return series->wide + start;
+    for (int i = 0; i < count; i++)
+        out[i] = stored(series, start + (size_t)i);
+    for (int i = 0; i < count && onward > 0; i++)
+        out[i] += onward * (stored(series, start + scope->stride + (size_t)i) - out[i]);
+    return out;
+}
+
+/* Moves on to the next points, and says whether there are any. */
+static bool next_batch(batch *b, const rd_expr *expr, const rd_scope *scope) {
+    b->first += b->count;
+    b->count = expr->operand_count * BATCH > BUFFER ? BUFFER / expr->operand_count : BATCH;
+    if (b->count > scope->count - b->first)
+        b->count = scope->count - b->first;
+    for (int i = 0; i < expr->operand_count && b->count > 0; i++) {
+        const int index = expr->operands[i].index;
+        const double *values = NULL;
+        switch (expr->operands[i].kind) {
+        case RD_OPERAND_PARAMETER:
+            b->operand[i] = &scope->parameters[index];
+            continue;
+        case RD_OPERAND_TIME:
+            b->operand[i] = &scope->time;
+            continue;
+        case RD_OPERAND_SPECIES:
+            values = scope->species ? scope->species + (size_t)index * scope->stride : NULL;
+            break;
+        case RD_OPERAND_COORDINATE:
+            values = scope->position[index];
+            break;
+        case RD_OPERAND_DATA:
+            if (scope->columns && scope->columns[index]) {
+                values = scope->columns[index] + scope->first_row;
+            } else if (scope->series) {
+                b->operand[i] = sample(&scope->series[index], scope, b->first, b->count,
+                                       b->buffer + i * b->count);
+                continue;
+            }
+            break;
+        }
+        b->operand[i] = values ? values + b->first : zeros;
+    }
+    return b->count > 0;
+}
+
+static void fill(double *out, int count, double value) {
+    for (int i = 0; i < count; i++)
+        out[i] = value;
+}
+
+void rd_expr_values(const rd_expr *expr, const rd_scope *scope, double *out) {
+    batch b;
+    for (b.first = b.count = 0; next_batch(&b, expr, scope);) {
+        if (expr->value)
+            expr->value(b.count, b.operand, out + b.first);
+        else if (expr->operand_count <= 0)
+            fill(out + b.first, b.count, expr->constant);
+        else if (expr->operands[0].kind <= RD_OPERAND_TIME)
+            fill(out + b.first, b.count, *b.operand[0]);
+        else
+            memmove(out + b.first, b.operand[0], sizeof *out * (size_t)b.count);
+    }
+}
+
+static void differentiate(const rd_expr *expr, int operand, const batch *b, double *out) {
+    if (expr->partial)
+        expr->partial(operand, b->count, b->operand, out);
+    else
+        fill(out, b->count, expr->value ? 0 : 1);
+}
+
+void rd_expr_partials(const rd_expr *expr, int operand, const rd_scope *scope, double *out) {
+    batch b;
+    for (b.first = b.count = 0; next_batch(&b, expr, scope);)
+        differentiate(expr, operand, &b, out + b.first);
+}
+
+void rd_expr_adjoint(const rd_expr *expr, const rd_scope *scope, const double *seed,
+                     double *parameters, double *species) {
+    if (!(parameters && rd_expr_reads(expr, RD_OPERAND_PARAMETER)) &&
+        !(species && rd_expr_reads(expr, RD_OPERAND_SPECIES)))
+        return;
+    batch b;
+    double slope[BATCH];
+    for (b.first = b.count = 0; next_batch(&b, expr, scope);) {
+        const double *w = seed + b.first;
+        for (int i = 0; i < expr->operand_count; i++) {
+            const rd_operand operand = expr->operands[i];
+            if (operand.kind == RD_OPERAND_PARAMETER && parameters) {
+                differentiate(expr, i, &b, slope);
+                double sum = 0;
+                for (int c = 0; c < b.count; c++)
+                    sum += w[c] != 0 ? w[c] * slope[c] : 0;
+                parameters[operand.index] += sum;
+            } else if (operand.kind == RD_OPERAND_SPECIES && species) {
+                differentiate(expr, i, &b, slope);
+                double *target = species + (size_t)operand.index * scope->stride + b.first;
+                for (int c = 0; c < b.count; c++)
+                    target[c] += w[c] != 0 ? w[c] * slope[c] : 0;
+            }
+        }
+    }
+}
+
+double rd_expr_number(const rd_expr *expr, const double *parameters) {
+    double value = 0;
+    rd_expr_values(expr, &(rd_scope){.count = 1, .parameters = parameters}, &value);
+    return value;
+}
+
+bool rd_expr_reads(const rd_expr *expr, rd_operand_kind kind) {
+    for (int i = 0; i < expr->operand_count; i++)
+        if (expr->operands[i].kind == kind)
+            return true;
+    return false;
+}
