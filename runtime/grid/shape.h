@@ -19,6 +19,27 @@ static inline size_t rd_lattice_pixels(const rd_lattice *lattice) {
     return (size_t)lattice->size[0] * (size_t)lattice->size[1] * (size_t)lattice->size[2];
 }
 
+static inline void rd_lattice_index(const rd_lattice *lattice, size_t pixel, int index[3]) {
+    size_t row = pixel / (size_t)lattice->size[0];
+    index[0] = (int)(pixel % (size_t)lattice->size[0]);
+    index[1] = (int)(row % (size_t)lattice->size[1]);
+    index[2] = (int)(row / (size_t)lattice->size[1]);
+}
+
+/* Pixel number `around` of the 3 × 3 × 3 block centred on `index`, x running fastest, so that 13 is
+ * the centre. False if it lies beyond the lattice. */
+static inline bool rd_lattice_neighbour(const rd_lattice *lattice, const int index[3], int around,
+                                        size_t *pixel) {
+    const int *size = lattice->size;
+    int i = index[0] + around % 3 - 1, j = index[1] + around / 3 % 3 - 1;
+    int l = index[2] + around / 9 - 1;
+    *pixel = (size_t)i + (size_t)size[0] * ((size_t)j + (size_t)size[1] * (size_t)l);
+    return i >= 0 && j >= 0 && l >= 0 && i < size[0] && j < size[1] && l < size[2];
+}
+
+/* Blurs a value per pixel by [1 2 1] / 4 along each axis, reflecting at the edges. */
+void rd_lattice_smooth(const rd_lattice *lattice, double *values);
+
 typedef struct {
     rd_lattice lattice;
     double *fraction; /* per pixel, from 0 to 1 */
@@ -37,5 +58,8 @@ bool rd_shape_from_outline(rd_shape *shape, const rd_lattice *lattice, const uns
 bool rd_shape_from_level_set(rd_shape *shape, const rd_lattice *lattice, rd_level_set *phi,
                              void *context);
 void rd_shape_free(rd_shape *shape);
+
+/* In a shape that has apertures, closes those of empty pixels and at the lattice's edge. */
+void rd_shape_close_faces(rd_shape *shape);
 
 #endif
