@@ -5,6 +5,14 @@
 #include "runtime/base/error.h"
 #include "runtime/base/pool.h"
 
+/* Limits. With them, reading a table takes a few seconds and under 1 GB at the worst. */
+enum {
+    RD_TABLE_BYTES = 64 << 20,
+    RD_TABLE_ROWS = 2000000,
+    RD_TABLE_COLUMNS = 16384,
+    RD_TABLE_CELLS = 32000000
+};
+
 typedef struct {
     const char *header; /* as written, trimmed */
     double *values;     /* per row; NaN where missing. Times are in s and positions in µm */
@@ -23,6 +31,7 @@ typedef struct {
     rd_pool pool;
 } rd_table;
 
+/* Messages name the path. After an error there is nothing to free. */
 rd_status rd_table_read(const char *path, rd_table *table, rd_error *error);
 void rd_table_free(rd_table *table);
 

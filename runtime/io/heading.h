@@ -1,0 +1,28 @@
+/* What the heading of a table's column says: a name, perhaps a unit, and so perhaps a role. */
+#ifndef RD_HEADING_H
+#define RD_HEADING_H
+
+#include <stdbool.h>
+
+#include "runtime/io/csv.h"
+
+typedef enum { RD_ROLE_X, RD_ROLE_Y, RD_ROLE_Z, RD_ROLE_TIME, RD_ROLE_VALUE } rd_column_role;
+
+typedef struct {
+    rd_column_role role;
+    int rank;          /* of two columns that could have a role, the higher takes it */
+    double scale;      /* to s or µm; 0 if the unit is not known */
+    double clock_unit; /* seconds in the last part of 01:30; 0 if the heading does not say */
+    char unit[48];
+} rd_heading;
+
+/* `below` is the cell under the heading where that row holds units, and otherwise empty. */
+rd_heading rd_heading_read(rd_cell heading, rd_cell below);
+
+/* For a column known to hold times, whatever its name: `min`, or `delay (ms)`. */
+rd_heading rd_heading_of_times(rd_cell heading);
+
+/* Whether a cell is nothing but a unit of time or length, with or without brackets. */
+bool rd_is_unit(rd_cell cell);
+
+#endif
