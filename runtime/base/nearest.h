@@ -1,0 +1,14 @@
+/* Finds the name that a misspelt one most likely means, for "did you mean". */
+#ifndef RD_NEAREST_H
+#define RD_NEAREST_H
+
+/* Starts as {.wanted = ...}. `name` stays null while no candidate is near enough to suggest. */
+typedef struct {
+    const char *wanted, *name;
+    int distance;
+} rd_nearest;
+
+/* The candidate is borrowed. Of equally near ones, the first stays. */
+void rd_nearest_offer(rd_nearest *nearest, const char *candidate);
+
+#endif

@@ -1,0 +1,194 @@
+/* What the stages of set-up share. setup.c runs them in the order of this file.
+ *
+ * A stage that returns false has left an error in the notes. It reports all that it can find first,
+ * and only the stages that need its result are skipped. */
+#ifndef RD_BUILDER_H
+#define RD_BUILDER_H
+
+#include "runtime/io/image.h"
+#include "runtime/io/table.h"
+#include "runtime/problem/expression.h"
+#include "runtime/setup/setup.h"
+
+/* The file of one `data` statement. */
+typedef struct {
+    const rd_data_spec *spec;
+    bool is_used, is_table;
+    rd_image image;
+    rd_table table;
+    const double *time;        /* per frame or row; null for a still that states no time */
+    const double *position[3]; /* per row; null on axes that the table or the domain lacks */
+} rd_source;
+
+/* What a data operand stands for. */
+typedef struct {
+    rd_source *source;
+    int column;    /* of a table */
+    bool in_cells; /* some expression reads it in the cells, so it needs a series */
+    rd_place place;
+} rd_binding;
+
+/* The work on one experiment. */
+typedef struct {
+    const rd_model *model;
+    const rd_setup_options *options;
+    rd_notes *notes;
+    const double *parameters;
+    rd_pool *pool; /* the problem's */
+    rd_pool scratch;
+
+    const rd_experiment_spec *spec;
+    rd_experiment *experiment;
+    const char *context; /* " in experiment NAME", or "" */
+    rd_source *sources;
+    rd_binding *bindings; /* per series */
+    rd_series *series;
+    rd_observation *observations;
+    double end_time;
+} rd_builder;
+
+/* An error has the value false. */
+#define rd_refuse(builder, place, ...)                                                             \
+    (rd_note_at((builder)->notes, RD_ERROR, place, __VA_ARGS__), false)
+#define rd_warn(builder, place, ...) rd_note_at((builder)->notes, RD_WARNING, place, __VA_ARGS__)
+#define rd_no_memory(builder) rd_refuse(builder, (rd_place){0}, "out of memory")
+
+static inline const char *rd_plural(size_t count) {
+    return count == 1 ? "" : "s";
+}
+
+/* qsort's order of doubles. */
+static inline int rd_compare_doubles(const void *a, const void *b) {
+    return (*(const double *)a > *(const double *)b) - (*(const double *)a < *(const double *)b);
+}
+
+/* The order of structures that begin with a position: by x, then y, then z. */
+static inline int rd_compare_positions(const void *a, const void *b) {
+    int order = 0;
+    for (int axis = 0; axis < 3 && order == 0; axis++)
+        order = rd_compare_doubles((const double *)a + axis, (const double *)b + axis);
+    return order;
+}
+
+/* ---- uses.c: who reads what ---- */
+
+typedef void rd_visitor(void *context, const rd_expr *expr);
+
+/* Every expression of an experiment, the diffusivities only if it is spatial. */
+void rd_visit_expressions(const rd_model *model, const rd_experiment_spec *spec, bool is_spatial,
+                          rd_visitor *visit, void *context);
+
+/* The source of the expression's operand, or null if that is not data. */
+rd_source *rd_operand_source(const rd_builder *builder, const rd_expr *expr, int operand);
+
+/* The first image that is observed, else the first that is used, else the first; or null. */
+const rd_source *rd_main_image(const rd_builder *builder);
+
+void rd_mark_cell_data(rd_builder *builder);
+bool rd_check_coordinates(rd_builder *builder, int dims);
+
+/* ---- values.c: the parameters ---- */
+
+/* Fills in the value of each parameter: NaN if it is missing. */
+rd_status rd_apply_settings(rd_builder *builder, double *parameters);
+
+/* Lists the unknowns in use, and refuses the missing values in use and starts out of bounds. */
+bool rd_check_parameters(rd_builder *builder, rd_problem *problem);
+bool rd_check_constants(rd_builder *builder);
+
+/* ---- sources.c: the files ---- */
+
+/* Null when out of memory. */
+const char *rd_resolve_path(rd_builder *builder, const char *path);
+bool rd_is_spatial(rd_builder *builder, const rd_experiment_spec *spec);
+bool rd_read_sources(rd_builder *builder);
+
+/* Settles which columns of the tables are positions, and which one each operand means. */
+bool rd_bind_columns(rd_builder *builder, int dims);
+bool rd_is_value_column(const rd_source *source, int column);
+bool rd_has_positions(const rd_source *source);
+void rd_free_sources(rd_builder *builder);
+
+/* ---- lattice.c, domain.c, threshold.c: space ---- */
+
+/* `mask` is null unless the domain has one. */
+bool rd_choose_lattice(rd_builder *builder, const rd_image *mask, rd_lattice *lattice);
+
+/* Without `has_values`, checks the files and the lattice only, and builds no grid. */
+bool rd_build_domain(rd_builder *builder, bool has_values);
+
+/* Each takes `inside` per pixel. */
+bool rd_threshold_domain(rd_builder *builder, const rd_lattice *lattice, unsigned char *inside);
+void rd_check_mask_polarity(rd_builder *builder, const rd_lattice *lattice,
+                            const unsigned char *inside);
+
+/* ---- limits.c ---- */
+
+enum {
+    RD_MOST_PIXELS = 1 << 28, /* of a lattice */
+    RD_MOST_FRAMES = 1000000, /* of a movie, and output times */
+};
+
+/* Refuses a lattice of these sizes of which about `cells` pixels are in the domain, if it is past a
+ * limit or its run would not fit in memory. */
+bool rd_check_size(rd_builder *builder, const double size[3], double cells);
+
+/* Refuses an allocation that cannot fit. */
+bool rd_check_memory(rd_builder *builder, rd_place place, const char *what, double bytes);
+
+/* ---- observations.c, rows.c, timeline.c: what is compared, and when ---- */
+
+/* Lists the observations with all their times. A still that has no time gets no frame yet. */
+bool rd_list_observations(rd_builder *builder);
+
+/* The source whose table an observation compares, or null for an image. */
+const rd_source *rd_observed_table(const rd_builder *builder, const rd_observation_spec *spec);
+
+/* Whether the row has a value in some column that the observation's data side reads. */
+bool rd_row_has_data(const rd_builder *builder, const rd_observation_spec *spec, int row);
+
+/* Sets the end time and the output times, and keeps each observation's frames between the ends. */
+bool rd_build_timeline(rd_builder *builder);
+
+/* For a table observation whose frames are settled. */
+bool rd_build_rows(rd_builder *builder, rd_observation *observation);
+
+/* These two need the series. The second returns whether it held anything out. */
+bool rd_check_observations(rd_builder *builder);
+bool rd_hold_out(rd_builder *builder);
+
+/* Rounds to 15 digits, so that 3 × 0.1 is written 0.3. */
+double rd_tidy_time(double time);
+
+/* ---- series.c, scatter.c: data in the cells ---- */
+
+/* Where a series is wanted. A pixel of −1 is outside the domain, and a null `pixel` means all. */
+typedef struct {
+    int count;
+    const int *pixel;
+    const double *centre[3];
+} rd_points;
+
+/* The frames that the times from `from` to `to` need, allocated in `pool`. */
+bool rd_gather(rd_builder *builder, const rd_binding *binding, const rd_points *points, double from,
+               double to, rd_pool *pool, rd_series *series);
+
+/* Gathers all that the cells read, and frees the images. */
+bool rd_build_series(rd_builder *builder);
+
+/* Interpolates `count` rows of a table's column, from `first` on, of which some have a value. */
+bool rd_scatter(rd_builder *builder, const rd_binding *binding, int first, int count,
+                const rd_points *points, double *out);
+
+/* The last of `count` increasing numbers, `stride` apart, that is at most x; or the first. */
+int rd_last_at_most(const double *numbers, size_t stride, int count, double x);
+
+/* ---- initial.c: the start ---- */
+
+bool rd_check_initial_values(rd_builder *builder);
+bool rd_check_inputs(rd_builder *builder);
+
+/* Writes the start of a field into its slots. */
+void rd_start_field(rd_builder *builder, const rd_field *field, double *slots);
+
+#endif

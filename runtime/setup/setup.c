@@ -1,0 +1,169 @@
+/* The stages of set-up, in order. Each experiment is built and its files released before the next
+ * is read. The fields come last, since their place in the values depends on every grid. */
+#include <stdio.h>
+#include <string.h>
+
+#include "runtime/setup/builder.h"
+
+static bool build_observed(rd_builder *builder) {
+    bool ok = true;
+    for (int i = 0; i < builder->experiment->observation_count; i++)
+        if (rd_observed_table(builder, &builder->observations[i].spec))
+            ok &= rd_build_rows(builder, &builder->observations[i]);
+    return ok;
+}
+
+/* Returns whether any frames were held out. */
+static bool build_experiment(rd_builder *builder, bool has_values) {
+    const rd_time_spec *time = &builder->spec->time;
+    builder->experiment->spec = builder->spec;
+    builder->experiment->start_time = time->has_from ? time->from : 0;
+    if (has_values)
+        rd_check_constants(builder);
+    if (!rd_build_domain(builder, has_values))
+        return false;
+    if (!rd_list_observations(builder) || !rd_build_timeline(builder) || !has_values)
+        return false;
+    bool has_rows = build_observed(builder);
+    if (!rd_build_series(builder))
+        return false;
+    rd_check_initial_values(builder);
+    rd_check_inputs(builder);
+    return has_rows && rd_check_observations(builder) && builder->options->holdout > 0 &&
+           rd_hold_out(builder);
+}
+
+/* Turns the builder to an experiment, and releases what it held for the one before. */
+static void turn_to(rd_builder *builder, rd_experiment *experiments, int index) {
+    rd_free_sources(builder);
+    rd_pool_free(&builder->scratch);
+    builder->spec = &builder->model->experiments[index];
+    builder->experiment = &experiments[index];
+    size_t size = builder->spec->name ? strlen(builder->spec->name) + sizeof " in experiment " : 0;
+    char *context = size ? RD_NEW(&builder->scratch, char, size) : NULL;
+    if (context)
+        snprintf(context, size, " in experiment %s", builder->spec->name);
+    builder->context = context ? context : "";
+}
+
+static bool is_same_grid(const rd_grid *a, const rd_grid *b) {
+    bool same = a->lattice.dims == b->lattice.dims && a->slot_count == b->slot_count;
+    for (int axis = 0; axis < 3; axis++)
+        same &= a->lattice.size[axis] == b->lattice.size[axis] &&
+                a->lattice.spacing[axis] == b->lattice.spacing[axis];
+    for (int slot = 0; same && slot < a->slot_count; slot++)
+        same = a->pixel[slot] == b->pixel[slot] && a->fraction[slot] == b->fraction[slot];
+    return same;
+}
+
+/* The field that an earlier experiment shares with this one, or −1. */
+static int shared_field(rd_builder *builder, const rd_problem *problem, int index, int species) {
+    const rd_experiment *own = &problem->experiments[index];
+    const rd_initial *initial = &own->spec->initial[species];
+    for (const rd_experiment *other = problem->experiments; other < own; other++) {
+        if (!initial->shared_field || other->field[species] < 0 ||
+            !other->spec->initial[species].shared_field)
+            continue;
+        if (!is_same_grid(&own->grid, &other->grid))
+            rd_note_at(builder->notes, RD_ERROR, initial->place,
+                       "experiments %s and %s share the field of %s, but their domains differ; "
+                       "declare the field inside each experiment",
+                       other->spec->name, own->spec->name, problem->model->species[species]);
+        return other->field[species];
+    }
+    return -1;
+}
+
+static bool lay_out_fields(rd_builder *builder, rd_problem *problem, rd_experiment *experiments) {
+    const rd_model *model = problem->model;
+    size_t most = (size_t)model->species_count * (size_t)model->experiment_count;
+    rd_field *fields = RD_NEW(builder->pool, rd_field, most);
+    int *indices = RD_NEW(builder->pool, int, most);
+    if (!fields || !indices)
+        return rd_no_memory(builder);
+    problem->fields = fields;
+    problem->value_count = (size_t)model->parameter_count;
+    for (int e = 0; e < model->experiment_count; e++, indices += model->species_count) {
+        experiments[e].field = indices;
+        for (int s = 0; s < model->species_count; s++) {
+            const rd_initial *initial = &model->experiments[e].initial[s];
+            indices[s] = initial->is_field ? shared_field(builder, problem, e, s) : -1;
+            if (!initial->is_field || indices[s] >= 0)
+                continue;
+            indices[s] = problem->field_count++;
+            fields[indices[s]] = (rd_field){.experiment = e,
+                                            .species = s,
+                                            .offset = problem->value_count,
+                                            .slot_count = experiments[e].grid.slot_count,
+                                            .lower = initial->lower,
+                                            .upper = initial->upper,
+                                            .smooth = initial->smooth};
+            problem->value_count += (size_t)experiments[e].grid.slot_count;
+        }
+    }
+    return true;
+}
+
+static bool build_start(rd_builder *builder, rd_problem *problem, rd_experiment *experiments) {
+    double *start = RD_NEW(builder->pool, double, problem->value_count);
+    if (!start)
+        return rd_no_memory(builder);
+    memcpy(start, builder->parameters, problem->model->parameter_count * sizeof *start);
+    for (int i = 0; i < problem->field_count; i++) {
+        const rd_field *field = &problem->fields[i];
+        turn_to(builder, experiments, field->experiment);
+        rd_start_field(builder, field, start + field->offset);
+    }
+    problem->start = start;
+    return true;
+}
+
+static rd_status build(rd_builder *builder, rd_problem *problem) {
+    const rd_model *model = builder->model;
+    const int earlier_errors = builder->notes->error_count;
+    double *parameters = RD_NEW(builder->pool, double, model->parameter_count);
+    rd_experiment *experiments = RD_NEW(builder->pool, rd_experiment, model->experiment_count);
+    if (!parameters || !experiments)
+        return (void)rd_no_memory(builder), RD_BAD_INPUT;
+    problem->experiments = experiments;
+    problem->experiment_count = model->experiment_count;
+    builder->parameters = parameters;
+    rd_status status = rd_apply_settings(builder, parameters);
+    if (status != RD_OK)
+        return status;
+
+    bool has_values = rd_check_parameters(builder, problem), holds_out = false;
+    for (int e = 0; e < model->experiment_count; e++) {
+        turn_to(builder, experiments, e);
+        holds_out |= build_experiment(builder, has_values);
+    }
+    if (builder->notes->error_count > earlier_errors)
+        return RD_BAD_INPUT;
+    if (builder->options->holdout > 0 && !holds_out)
+        rd_note_at(builder->notes, RD_ERROR, (rd_place){0},
+                   "--holdout needs observations at two or more times after the start: one to fit "
+                   "and one to predict");
+    if (lay_out_fields(builder, problem, experiments))
+        build_start(builder, problem, experiments);
+    return builder->notes->error_count > earlier_errors ? RD_BAD_INPUT : RD_OK;
+}
+
+rd_status rd_problem_create(const rd_model *model, const rd_kernels *kernels,
+                            const rd_setup_options *options, rd_problem **problem,
+                            rd_notes *notes) {
+    rd_builder builder = {.model = model, .options = options, .notes = notes};
+    rd_pool pool = {0};
+    *problem = RD_NEW(&pool, rd_problem, 1);
+    if (!*problem)
+        return (void)rd_no_memory(&builder), RD_BAD_INPUT;
+    **problem = (rd_problem){.model = model, .kernels = kernels, .pool = pool};
+    builder.pool = &(*problem)->pool;
+    rd_status status = build(&builder, *problem);
+    rd_free_sources(&builder);
+    rd_pool_free(&builder.scratch);
+    if (status != RD_OK) {
+        rd_problem_free(*problem);
+        *problem = NULL;
+    }
+    return status;
+}
