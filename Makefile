@@ -9,7 +9,8 @@ PACKAGES := libtiff-4 libpng jansson libxml-2.0 nlopt lapacke libsbml
 WARNINGS := -Wall -Wextra -Wshadow -Wstrict-prototypes -Wmissing-prototypes -Wformat=2 -Wvla
 FLAGS = -std=c11 -D_GNU_SOURCE -DRD_VERSION='"$(VERSION)"' -I. -I$(BUILD) -fopenmp \
         -ffp-contract=fast -fno-math-errno $(WARNINGS) $(SYSTEM_FLAGS) $(CPPFLAGS) $(CFLAGS)
-SYSTEM_FLAGS := $(patsubst -I%,-isystem %,$(shell pkg-config --cflags $(PACKAGES) 2>/dev/null))
+MPI_LIBS := $(shell pkg-config --libs ompi-c 2>/dev/null)
+SYSTEM_FLAGS := $(patsubst -I%,-isystem %,$(shell pkg-config --cflags $(PACKAGES) $(if $(MPI_LIBS),ompi-c) 2>/dev/null))
 LIBS := -Wl,--as-needed -ltcc -lsundials_kinsol -lsundials_cvodes -lsundials_nvecserial \
         $(shell pkg-config --libs $(PACKAGES) 2>/dev/null) -ldl -lm
 
@@ -24,12 +25,14 @@ LINK = $(CC) $(FLAGS) $(LDFLAGS) -o $@ $^ $(LIBS)
 
 .PHONY: all unit-tests test test-outside clean
 .SECONDARY:
-all: $(BUILD)/rdc $(BUILD)/rdrun
+all: $(BUILD)/rdc $(BUILD)/rdrun $(if $(MPI_LIBS),$(BUILD)/rdrun-mpi)
 
 $(BUILD)/rdc: $(BUILD)/compiler/main.o $(LIBRARY)
 	$(LINK)
 $(BUILD)/rdrun: $(call objects,$(CLI_SOURCES) runtime/cli/team_single.c) $(LIBRARY)
 	$(LINK)
+$(BUILD)/rdrun-mpi: $(call objects,$(CLI_SOURCES) runtime/cli/team_mpi.c) $(LIBRARY)
+	$(LINK) $(MPI_LIBS)
 $(BUILD)/tests/unit/test_%: $(BUILD)/tests/unit/test_%.o $(LIBRARY)
 	$(LINK) -lcmocka
 $(LIBRARY): $(call objects,$(LIBRARY_SOURCES)) $(GENERATED:.c=.o)

@@ -1,0 +1,102 @@
+/* rdrun: sets up the process (team, signals, threads), and runs one command. */
+#include <omp.h>
+#include <signal.h>
+#include <stdlib.h>
+#include <unistd.h>
+
+#include "runtime/base/clock.h"
+#include "runtime/cli/print.h"
+#include "runtime/cli/session.h"
+
+/* The only static state in the program: a signal handler can reach nothing else. */
+static atomic_int caught_signal;
+static atomic_long caught_millisecond;
+
+/* The first signal asks for the best result so far, and a later one ends the program. Launchers
+ * often send one signal twice, to the process and to its group, and that counts as one. */
+static void on_signal(int number) {
+    long now = (long)(1000 * rd_seconds());
+    if (!caught_signal) {
+        caught_millisecond = now;
+        caught_signal = number;
+    } else if (now > caught_millisecond + 500) {
+        _exit(128 + number);
+    }
+}
+
+static void catch_signals(void) {
+    struct sigaction action = {.sa_handler = on_signal, .sa_flags = SA_RESTART};
+    sigaction(SIGINT, &action, NULL);
+    sigaction(SIGTERM, &action, NULL);
+    signal(SIGXFSZ, SIG_IGN); /* a limit on file size is then an error like a full disk */
+}
+
+/* A rank that its launcher has bound to processors of its own keeps them all. */
+static int default_threads(int local_ranks) {
+    int available = omp_get_max_threads();
+    int share = (int)sysconf(_SC_NPROCESSORS_ONLN) / local_ranks;
+    if (local_ranks == 1 || available < share)
+        return available;
+    return share > 1 ? share : 1;
+}
+
+static rd_status run_command(cli_session *session) {
+    const cli_options *options = &session->options;
+    if (options->command >= CLI_FIT && options->command <= CLI_FIT && !options->help &&
+        !options->version)
+        return cli_fit(session);
+    if (options->command == CLI_PROFILE || options->command == CLI_COMPARE)
+        return RD_BAD_USAGE;
+    /* Nothing else has tasks to share out. */
+    session->team = NULL;
+    if (!session->is_leader)
+        return RD_OK;
+    if (options->help)
+        cli_print_help(options->command);
+    else if (options->version)
+        puts("rdrun " RD_VERSION);
+    else
+        return options->command == CLI_INFO ? cli_info(session) : cli_solve(session);
+    return RD_OK;
+}
+
+static rd_status run(cli_session *session, int count, char **arguments, int local_ranks) {
+    cli_options *options = &session->options;
+    rd_status status = cli_parse(count, (const char *const *)arguments, options, &session->error);
+    if (status) {
+        cli_fail(session, status, NULL);
+        if (session->is_leader)
+            fputs("Try `rdrun --help`.\n", stderr);
+        return status;
+    }
+    if (options->solver.threads == 0)
+        options->solver.threads = default_threads(local_ranks);
+    omp_set_num_threads(options->solver.threads);
+    options->solver.interrupt = &caught_signal;
+    if (options->command != CLI_INFO)
+        catch_signals();
+    status = run_command(session);
+    if (!status && (fflush(stdout) != 0 || ferror(stdout))) {
+        status = rd_write_failure("to standard output", &session->error);
+        cli_fail(session, status, NULL);
+    }
+    return status;
+}
+
+int main(int count, char **arguments) {
+    cli_team team;
+    if (!cli_team_join(&team, arguments))
+        return 0;
+    cli_session session = {.team = team.team.size > 1 ? &team.team : NULL,
+                           .is_leader = team.team.rank == 0};
+    rd_status status = run(&session, count, arguments, team.local_size);
+    rd_folder_close(&session.folder);
+    json_decref(session.saved);
+    cli_options_free(&session.options);
+    fflush(stdout);
+    cli_team_leave();
+    /* The launcher passes on the leader's status, and would end the job early on any other. */
+    if (!session.is_leader)
+        return 0;
+    return status == RD_INTERRUPTED ? 128 + (caught_signal ? caught_signal : SIGTERM) : (int)status;
+}

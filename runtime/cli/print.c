@@ -1,0 +1,108 @@
+#include "runtime/cli/print.h"
+
+#include <stdarg.h>
+#include <stdlib.h>
+#include <string.h>
+#include <unistd.h>
+
+enum { LINE_WIDTH = 96, LONGEST_EXCERPT = 160 };
+
+static bool is_continuation(char byte) {
+    return ((unsigned char)byte & 0xc0) == 0x80;
+}
+
+/* The length of the printable character at the start of a text, or 0. */
+static int printable_length(const char *text) {
+    unsigned char lead = (unsigned char)text[0];
+    if (lead < 0x80)
+        return (lead >= ' ' && lead != 0x7f) || lead == '\n';
+    if (lead < 0xc2 || lead > 0xf4 || (lead == 0xc2 && (unsigned char)text[1] < 0xa0))
+        return 0;
+    int length = lead < 0xe0 ? 2 : lead < 0xf0 ? 3 : 4;
+    for (int i = 1; i < length; i++)
+        if (!is_continuation(text[i]))
+            return 0;
+    return length;
+}
+
+void cli_print(FILE *stream, const char *format, ...) {
+    char *text;
+    va_list arguments;
+    va_start(arguments, format);
+    int count = vasprintf(&text, format, arguments);
+    va_end(arguments);
+    if (count < 0)
+        return;
+    for (char *c = text; *c;) {
+        int length = printable_length(c);
+        if (length == 0)
+            *c = *c == '\t' ? ' ' : '?';
+        c += length;
+    }
+    fputs(text, stream);
+    free(text);
+}
+
+int cli_width(const char *text) {
+    int width = 0;
+    for (; *text; text++)
+        width += !is_continuation(*text);
+    return width;
+}
+
+void cli_print_padded(FILE *stream, const char *text, int width) {
+    int padding = width - cli_width(text);
+    cli_print(stream, "%s%*s", text, padding > 0 ? padding : 0, "");
+}
+
+void cli_print_paragraph(FILE *stream, const char *text) {
+    for (int column = 0; *text; text += strspn(text, " ")) {
+        int length = (int)strcspn(text, " ");
+        const char *gap = column == 0 ? "" : column + length >= LINE_WIDTH ? "\n" : " ";
+        column = (gap[0] == ' ' ? column + 1 : 0) + length;
+        cli_print(stream, "%s%.*s", gap, length, text);
+        text += length;
+    }
+    fputc('\n', stream);
+}
+
+static const char *skip_characters(const char *text, int count) {
+    for (; *text && count > 0; count--)
+        for (text++; is_continuation(*text);)
+            text++;
+    return text;
+}
+
+static void print_excerpt(rd_place place) {
+    int skipped = place.column > LONGEST_EXCERPT ? place.column - LONGEST_EXCERPT / 2 : 0;
+    const char *start = skip_characters(place.text, skipped);
+    int length = (int)(skip_characters(start, LONGEST_EXCERPT) - start);
+    int indent = place.column > skipped ? place.column - skipped - 1 : 0;
+    cli_print(stderr, "%5d | %.*s\n      | %*s^\n", place.line, length, start, indent, "");
+}
+
+void cli_print_diagnostic(rd_severity severity, rd_place place, const char *message) {
+    static const char *const words[] = {
+        [RD_NOTE] = "note", [RD_WARNING] = "warning", [RD_ERROR] = "error"};
+    if (place.file && place.line > 0)
+        cli_print(stderr, "%s:%d:%d: %s: %s\n", place.file, place.line, place.column,
+                  words[severity], message);
+    else
+        cli_print(stderr, "%s: %s: %s\n", place.file ? place.file : "rdrun", words[severity],
+                  message);
+    if (place.file && place.line > 0 && place.text)
+        print_excerpt(place);
+}
+
+void cli_print_progress(const char *text) {
+    if (!isatty(STDERR_FILENO))
+        return;
+    fputs("\r\033[K", stderr);
+    if (text)
+        cli_print(stderr, "%.78s", text);
+}
+
+void cli_print_json(const json_t *value) {
+    json_dumpf(value, stdout, JSON_INDENT(1) | JSON_ENSURE_ASCII);
+    putchar('\n');
+}

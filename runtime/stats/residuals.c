@@ -1,0 +1,233 @@
+/* Sums are kept per frame, so that a frame that is sent again replaces its own. */
+#include "runtime/stats/residuals.h"
+
+#include <string.h>
+
+#include "runtime/base/random.h"
+#include "runtime/problem/expression.h"
+
+static int frame_length(const rd_grid *grid, const rd_observation *observation, int frame) {
+    const rd_rows *rows = observation->rows;
+    return rows ? rows->frame_start[frame + 1] - rows->frame_start[frame] : grid->slot_count;
+}
+
+static size_t frame_offset(const rd_grid *grid, const rd_observation *observation, int frame) {
+    const rd_rows *rows = observation->rows;
+    return rows ? (size_t)(rows->frame_start[frame] - rows->frame_start[0])
+                : (size_t)frame * (size_t)grid->slot_count;
+}
+
+size_t rd_group_length(const rd_problem *problem, const rd_residual_group *group) {
+    return frame_offset(&problem->experiments[group->experiment].grid, group->observation,
+                        group->observation->fitted_count);
+}
+
+rd_status rd_residuals_create(rd_residuals *residuals, const rd_problem *problem, rd_error *error) {
+    *residuals = (rd_residuals){.problem = problem};
+    rd_pool *pool = &residuals->pool;
+    int count = 0, longest = 0;
+    for (int e = 0; e < problem->experiment_count; e++)
+        count += problem->experiments[e].observation_count;
+    residuals->groups = RD_NEW(pool, rd_residual_group, count);
+    residuals->first_group = RD_NEW(pool, int, problem->experiment_count);
+    for (int e = 0; e < problem->experiment_count && !pool->failed; e++) {
+        const rd_experiment *experiment = &problem->experiments[e];
+        residuals->first_group[e] = residuals->group_count;
+        for (int i = 0; i < experiment->observation_count; i++) {
+            const rd_observation *observation = &experiment->observations[i];
+            int length =
+                observation->rows ? observation->rows->row_count : experiment->grid.slot_count;
+            longest = length > longest ? length : longest;
+            residuals->groups[residuals->group_count++] = (rd_residual_group){
+                .experiment = e,
+                .index = i,
+                .observation = observation,
+                .frames = RD_NEW(pool, rd_sums, observation->frame_count),
+                .recent = {RD_NEW(pool, double, length), RD_NEW(pool, double, length)},
+                .recent_frame = {-2, -2}};
+        }
+    }
+    residuals->noise = RD_NEW(pool, double, longest);
+    return pool->failed ? rd_out_of_memory(error) : RD_OK;
+}
+
+void rd_residuals_free(rd_residuals *residuals) {
+    rd_pool_free(&residuals->pool);
+}
+
+static void evaluate_noise(const rd_residuals *residuals, const rd_residual_group *group, int frame,
+                           int count) {
+    const rd_problem *problem = residuals->problem;
+    const rd_observation *observation = group->observation;
+    const rd_rows *rows = observation->rows;
+    if (!observation->spec.noise) {
+        for (int i = 0; i < count; i++)
+            residuals->noise[i] = 1;
+        return;
+    }
+    rd_scope scope = rd_cell_scope(&problem->experiments[group->experiment], problem->start,
+                                   observation->time[frame], NULL);
+    if (rows) {
+        scope.count = count;
+        scope.columns = rows->columns;
+        scope.first_row = rows->frame_start[frame];
+        for (int axis = 0; axis < 3; axis++)
+            scope.position[axis] =
+                rows->position[axis] ? rows->position[axis] + scope.first_row : NULL;
+    }
+    rd_expr_values(observation->spec.noise, &scope, residuals->noise);
+}
+
+static void add_pair(rd_pairs *pairs, double a, double b) {
+    if (isnan(a) || isnan(b))
+        return;
+    pairs->count++;
+    pairs->products += a * b;
+    pairs->squares += (a * a + b * b) / 2;
+}
+
+static rd_pairs pair_cells(const rd_grid *grid, const double *z) {
+    rd_pairs pairs = {0};
+    const int *size = grid->lattice.size;
+    for (int slot = 0; slot < grid->slot_count; slot++) {
+        int pixel = grid->pixel[slot];
+        for (int axis = 0; axis < grid->lattice.dims && pixel >= 0; axis++) {
+            int next = rd_grid_slot(grid, pixel % size[0] + (axis == 0),
+                                    pixel / size[0] % size[1] + (axis == 1),
+                                    pixel / size[0] / size[1] + (axis == 2));
+            if (next >= 0)
+                add_pair(&pairs, z[slot], z[next]);
+        }
+    }
+    return pairs;
+}
+
+/* Rows of a table are neighbours in space where one follows the other. */
+static void pair_up(const rd_grid *grid, rd_residual_group *group, int frame, int count) {
+    const rd_rows *rows = group->observation->rows;
+    const double *z = group->recent[frame % 2], *before = group->recent[1 - frame % 2];
+    rd_sums *sums = &group->frames[frame];
+    if (!rows)
+        sums->space = pair_cells(grid, z);
+    for (int i = 1; rows && rows->has_positions && i < count; i++)
+        add_pair(&sums->space, z[i - 1], z[i]);
+    group->recent_frame[frame % 2] = frame;
+    if (group->recent_frame[1 - frame % 2] != frame - 1)
+        return;
+    int shared = frame_length(grid, group->observation, frame - 1);
+    for (int i = 0; i < count && i < shared; i++)
+        if (!rows || rows->probe[rows->frame_start[frame] + i] ==
+                         rows->probe[rows->frame_start[frame - 1] + i])
+            add_pair(&sums->time, before[i], z[i]);
+}
+
+/* Of single precision, so that two ways to write the same data are still the same. */
+static uint64_t hash(uint64_t state, double value) {
+    float rounded = (float)value + 0.0F;
+    uint32_t bits;
+    memcpy(&bits, &rounded, sizeof bits);
+    state += bits;
+    return rd_random(&state);
+}
+
+static float *frame_shares(const rd_residuals *residuals, const rd_residual_group *group,
+                           int frame) {
+    if (!residuals->shares || frame >= group->observation->fitted_count)
+        return NULL;
+    const rd_problem *problem = residuals->problem;
+    float *shares = residuals->shares;
+    for (const rd_residual_group *earlier = residuals->groups; earlier < group; earlier++)
+        shares += rd_group_length(problem, earlier);
+    return shares +
+           frame_offset(&problem->experiments[group->experiment].grid, group->observation, frame);
+}
+
+static rd_status take_comparison(void *context, int experiment, int observation, int frame,
+                                 int count, const double *data, const double *model,
+                                 const double *weight, rd_error *error) {
+    (void)error;
+    rd_residuals *residuals = context;
+    rd_residual_group *group = &residuals->groups[residuals->first_group[experiment] + observation];
+    const rd_grid *grid = &residuals->problem->experiments[experiment].grid;
+    evaluate_noise(residuals, group, frame, count);
+    float *shares = frame_shares(residuals, group, frame);
+    double *z = group->recent[frame % 2];
+    uint64_t moment = hash(0, group->observation->time[frame]);
+    rd_sums sums = {0};
+    for (int i = 0; i < count; i++) {
+        z[i] = NAN;
+        if (!(weight[i] > 0))
+            continue;
+        double residual = model[i] - data[i], noise = residuals->noise[i];
+        double share = weight[i] * noise * noise;
+        z[i] = residual / noise;
+        if (shares)
+            shares[i] = (float)share;
+        sums.points++;
+        sums.data += data[i];
+        sums.model += model[i];
+        sums.data_squares += data[i] * data[i];
+        sums.squares += residual * residual;
+        sums.standard += z[i] * z[i];
+        sums.share += share;
+        uint64_t point =
+            hash(group->observation->rows ? moment : hash(moment, grid->pixel[i]), data[i]);
+        sums.data_hash += point;
+        sums.weight_hash += hash(point, weight[i]);
+    }
+    group->frames[frame] = sums;
+    pair_up(grid, group, frame, count);
+    return RD_OK;
+}
+
+rd_sink rd_residuals_sink(rd_residuals *residuals) {
+    return (rd_sink){.context = residuals, .comparison = take_comparison};
+}
+
+static void add_pairs(rd_pairs *total, rd_pairs part) {
+    total->count += part.count;
+    total->products += part.products;
+    total->squares += part.squares;
+}
+
+static void add_sums(rd_sums *total, rd_sums part) {
+    total->points += part.points;
+    total->data += part.data;
+    total->model += part.model;
+    total->data_squares += part.data_squares;
+    total->squares += part.squares;
+    total->standard += part.standard;
+    total->share += part.share;
+    add_pairs(&total->space, part.space);
+    add_pairs(&total->time, part.time);
+    total->data_hash += part.data_hash;
+    total->weight_hash += part.weight_hash;
+}
+
+rd_sums rd_group_sums(const rd_residual_group *group, int first, int end) {
+    rd_sums total = {0};
+    for (int frame = first; frame < end; frame++)
+        add_sums(&total, group->frames[frame]);
+    return total;
+}
+
+rd_sums rd_group_fitted(const rd_residual_group *group) {
+    return rd_group_sums(group, 0, group->observation->fitted_count);
+}
+
+rd_sums rd_residuals_fitted(const rd_residuals *residuals) {
+    rd_sums total = {0};
+    for (int g = 0; g < residuals->group_count; g++)
+        add_sums(&total, rd_group_fitted(&residuals->groups[g]));
+    return total;
+}
+
+double rd_correlation(rd_pairs pairs) {
+    return pairs.count >= 4 && pairs.squares > 0 ? pairs.products / pairs.squares : NAN;
+}
+
+/* Independent residuals pass 3/√pairs about once in 700 times. Below 0.15, an interval is short by
+ * less than a sixth. */
+bool rd_is_correlated(rd_pairs pairs) {
+    return rd_correlation(pairs) > fmax(0.15, 3 / sqrt((double)pairs.count));
+}
