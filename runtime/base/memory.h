@@ -1,10 +1,9 @@
-/* How much memory the process may have, so that too large a job is refused before it starts. */
 #ifndef RD_MEMORY_H
 #define RD_MEMORY_H
 
-#include <stddef.h>
-
-/* In bytes: the least of the machine's memory, the container's and the process's limits. */
-size_t rd_memory_limit(void);
+/* Bytes that this process may still take: the least that the machine's memory, its control group
+ * and its resource limits allow. Ask before a large allocation, which on Linux succeeds even where
+ * using it would get the process killed. */
+double rd_memory_available(void);
 
 #endif

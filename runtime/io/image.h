@@ -7,6 +7,13 @@
 
 #include "runtime/base/error.h"
 
+/* Limits. Below them, what counts is whether the kept frames fit in memory. */
+enum {
+    RD_IMAGE_PIXELS = 1 << 28, /* in a plane, with all its channels, and in a frame */
+    RD_IMAGE_PLANES = 500000,  /* frames × slices × channels, in a file or a series */
+    RD_SERIES_FILES = 100000
+};
+
 /* What a file holds, as `rdrun info` shows it. Pages of a plain stack count as frames. */
 typedef struct {
     int frames, slices, channels, height, width;
@@ -19,6 +26,7 @@ typedef struct {
     const char *format;            /* "ImageJ TIFF"; a static string */
 } rd_image_info;
 
+/* `path` may be a pattern. Messages here and below name the path. */
 rd_status rd_image_describe(const char *path, rd_image_info *info, rd_error *error);
 
 /* The kept frames of one channel, after `bin` and `mean`: [frame][z][y][x]. */
@@ -27,14 +35,15 @@ typedef struct {
     int size[3];       /* x, y, z */
     double pixel[3];   /* µm, after the options; 0 where unknown */
     double interval;   /* s, after the options; 0 where unknown */
-    float *narrow;     /* the values, unless a float would round what the file stores... */
+    float *narrow;     /* the values, unless a float would round them... */
     double *wide;      /* ...in which case they are here */
     size_t saturated;  /* kept pixels, before binning, at the limit of the camera or the type */
     double saturation; /* that limit */
 } rd_image;
 
 /* Applies every option of the statement but the values of `times`. `path` stands in for spec->path,
- * and may be a pattern with * or ?. Too large an image is refused before it is read. */
+ * and may be a pattern with * or ?. Too large an image is refused before it is read. After an
+ * error there is nothing to free. */
 rd_status rd_image_read(const char *path, const rd_data_spec *spec, rd_image *image,
                         rd_error *error);
 
