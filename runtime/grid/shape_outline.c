@@ -69,22 +69,31 @@ static double widened(const outline *line, size_t pixel) {
     return copysign(depth, line->phi[pixel]);
 }
 
-/* Where another pixel touches this one only at a corner, makes the saddle between them inside. */
-static double joined(const outline *line, size_t pixel) {
+/* Of the 2 × 2 blocks at this pixel that are chequered, the largest sum of |φ| over the two pixels
+ * across the outline; 0 if there is no such block. */
+static double saddle(const outline *line, size_t pixel) {
     static const int STEPS[6] = {-1, 1, -3, 3, -9, 9};
+    const bool side = line->inside[pixel];
     int index[3];
     rd_lattice_index(line->lattice, pixel, index);
-    double phi = line->phi[pixel];
-    for (int a = 0; a < 2 * line->lattice->dims && line->inside[pixel]; a++) {
+    double height = 0;
+    for (int a = 0; a < 6; a++) {
         size_t one, other;
-        if (!rd_lattice_neighbour(line->lattice, index, 13 + STEPS[a], &one) || line->inside[one])
+        if (!rd_lattice_neighbour(line->lattice, index, 13 + STEPS[a], &one) ||
+            !line->inside[one] != side)
             continue;
-        for (int b = (a | 1) + 1; b < 2 * line->lattice->dims; b++)
+        for (int b = (a | 1) + 1; b < 6; b++)
             if (rd_lattice_neighbour(line->lattice, index, 13 + STEPS[b], &other) &&
-                !line->inside[other] && line->inside[one + other - pixel])
-                phi = fmin(phi, -0.7 * (line->phi[one] + line->phi[other]));
+                !line->inside[other] == side && !line->inside[one + other - pixel] != side)
+                height = fmax(height, fabs(line->phi[one] + line->phi[other]));
     }
-    return phi;
+    return height;
+}
+
+/* Where another pixel touches this one only at a corner, brings that corner inside. */
+static double joined(const outline *line, size_t pixel) {
+    double phi = line->phi[pixel];
+    return line->inside[pixel] ? fmin(phi, -0.7 * saddle(line, pixel)) : phi;
 }
 
 /* Replaces φ by the rule's values, which `spare` has room for. Returns the array now unused. */
@@ -122,10 +131,11 @@ static void interpolate(void *context, int n, const double *const position[3], d
     }
 }
 
-/* A cell has one value, so slivers on the two sides of a pixel would bridge the gap in it. */
+/* A cell has one value, so slivers on the two sides of a pixel would bridge the gap in it. Only
+ * where pixels touch at a corner is that wanted. */
 static void empty_gaps(const outline *line, rd_shape *shape) {
     for (size_t pixel = 0; pixel < rd_lattice_pixels(line->lattice); pixel++) {
-        if (line->inside[pixel] || shape->fraction[pixel] == 0)
+        if (line->inside[pixel] || shape->fraction[pixel] == 0 || saddle(line, pixel) > 0)
             continue;
         int index[3];
         size_t pair[2];
