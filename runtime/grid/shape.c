@@ -49,7 +49,7 @@ void rd_shape_free(rd_shape *shape) {
 
 /* The part of a simplex where the linear function with these values at its corners is negative. */
 static double simplex_fraction(int corners, const double *value, bool zero_is_inside) {
-    double in[4], out[4], fraction = 1, outside_sum = 0;
+    double in[4] = {0}, out[4] = {0}, fraction = 1, outside_sum = 0;
     int ins = 0, outs = 0;
     for (int i = 0; i < corners; i++) {
         if (value[i] < 0)

@@ -36,7 +36,8 @@ rd_status rd_table_read(const char *path, rd_table *table, rd_error *error);
 void rd_table_free(rd_table *table);
 
 /* The column of exactly this name, else the only one that fits it when case, spacing and a unit in
- * brackets are set aside. The error lists the columns, or those that fit. */
+ * brackets are set aside. The error lists the columns, or those that fit; if several
+ * fit, *column is set to one of them, and if none does it is left alone. */
 rd_status rd_table_find(const rd_table *table, const char *name, int *column, rd_error *error);
 
 /* The file of `times "t.csv"`: one column or row of numbers with or without a header, or a table's

@@ -13,7 +13,7 @@ enum {
 };
 
 bool rd_check_memory(rd_builder *builder, rd_place place, const char *what, double bytes) {
-    double available = (double)rd_memory_limit();
+    double available = rd_memory_available();
     return bytes <= available ||
            rd_refuse(builder, place,
                      "%s would need at least %.3g GB of memory, and %.3g GB is available; use "

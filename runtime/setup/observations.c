@@ -113,11 +113,15 @@ static bool match_columns(rd_builder *builder, const rd_observation_spec *spec, 
     for (int exact = 1; exact >= 0; exact--)
         for (int i = 0; i < builder->model->species_count + builder->spec->output_count; i++) {
             const char *name = quantity_name(builder, i);
-            int column;
+            int column = -1;
             rd_error error;
-            if (rd_table_find(&source->table, name, &column, &error) != RD_OK ||
-                !rd_is_value_column(source, column))
+            rd_status status = rd_table_find(&source->table, name, &column, &error);
+            if (column < 0 || !rd_is_value_column(source, column))
                 continue;
+            if (status != RD_OK) {
+                ok = rd_refuse(builder, spec->place, "%s: %s", source->spec->path, error.message);
+                continue;
+            }
             const char *header = source->table.columns[column].header;
             if ((strcmp(header, name) == 0) != exact)
                 continue;

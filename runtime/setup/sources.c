@@ -222,8 +222,10 @@ static bool is_read_as_value(const rd_builder *builder, const rd_source *source,
     for (int i = 0; i < builder->spec->column_count; i++)
         if (builder->bindings[i].source == source && builder->bindings[i].column == column)
             return true;
-    for (int s = 0; s < builder->model->species_count; s++)
-        if (strcmp(builder->model->species[s], source->table.columns[column].header) == 0)
+    rd_error error;
+    for (int s = 0, found; s < builder->model->species_count; s++)
+        if (rd_table_find(&source->table, builder->model->species[s], &found, &error) == RD_OK &&
+            found == column)
             return true;
     return false;
 }

@@ -59,7 +59,7 @@ static double otsu(const double *values, size_t count, double low, double high) 
 }
 
 static bool is_on_border(const rd_lattice *lattice, const int index[3]) {
-    for (int axis = 0; axis < lattice->dims; axis++)
+    for (int axis = 0; axis < lattice->dims && axis < 3; axis++)
         if (index[axis] == 0 || index[axis] == lattice->size[axis] - 1)
             return true;
     return false;

@@ -38,7 +38,10 @@ CASES = [
     ("initial A = x\nA -> 0 : 1\ntime to 1", "coordinate x, but the model is well mixed"),
     ("initial A = y\ndiffusion A = 1\ntime to 1" + BOX, "the domain has only x"),
     ("initial A = 1 / (x - 0.5)\ndiffusion A = 1\ntime to 1" + BOX, "1 of 4 pixels.*x = 0.5.*zero"),
-    ('initial A = a\ndata a = "gap.tif"\ndiffusion A = 1\ntime to 1', "y = 1.5, where a is missing"),
+    (
+        'initial A = a\ndata a = "gap.tif"\ndiffusion A = 1\ntime to 1',
+        "y = 1.5, where a is missing",
+    ),
     ("input V = log(x - 1)\nV -> A : 1" + BOX + REST, "the input V is not a finite number"),
     ("initial A = 1 - p\nparam p = 3\nA -> 0 : 1\ntime to 1", "is -2.*cannot be negative"),
     ("A -> 0 : 1 - p\nparam p = 3" + REST, "negative"),
@@ -105,7 +108,9 @@ def test_set(work):
     assert "did you mean koff?" in work.refusal("simulate", model, "--set", "kof=1", status=2)
     assert "initial[A]" in work.refusal("simulate", model, "--set", "A=1", status=2)
     message = work.refusal("simulate", model, "--set", "koff=3")
-    assert re.search(r"rxn:1:\d+: error: koff starts at 3 \(by --set\), outside its bounds", message)
+    assert re.search(
+        r"rxn:1:\d+: error: koff starts at 3 \(by --set\), outside its bounds", message
+    )
 
 
 def test_holdout_needs_two_later_times(work):

@@ -52,7 +52,8 @@ static double section(int dims, int size, formula *phi) {
     return sum / pow(size, dims - 1);
 }
 
-#define assert_near(value, expected, tolerance) assert_true(fabs((value) - (expected)) <= (tolerance))
+#define assert_near(value, expected, tolerance)                                                    \
+    assert_true(fabs((value) - (expected)) <= (tolerance))
 
 static double plane(double x, double y, double z) {
     return x + 2 * y + 3 * z - 0.83;
