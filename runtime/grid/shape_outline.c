@@ -1,15 +1,16 @@
 /* A smooth shape through the outline of a mask.
  *
- * The level set is ½ minus the blurred mask, interpolated between pixel centres. The blur is 2G −
- * G² for a Gaussian G of one pixel: it has no second moment, so it removes the staircase without
- * shrinking what is curved. No blur keeps a feature one pixel wide, so these are put back: every
- * centre stays on its side, a thin process keeps its width, pixels that touch at a corner are
- * joined, and a thin gap stays empty. */
+ * The level set is ½ minus the blurred mask, interpolated between pixel centres. A Gaussian G would
+ * move the outline inwards in proportion to its curvature. The blur is G + a·(G − G²), for G of one
+ * pixel, with a chosen to cancel that. No blur keeps a feature one pixel wide, so these are put
+ * back: every centre stays on its side, a thin process keeps its width, pixels that touch at a
+ * corner are joined, and a thin gap stays empty. */
 #include <math.h>
 
 #include "runtime/grid/shape.h"
 
-static const double MARGIN = 0.02; /* the least |φ| at a pixel centre */
+static const double SHARPENING = 2.5; /* a: discs then keep their area to a tenth of a pixel */
+static const double MARGIN = 0.02;    /* the least |φ| at a pixel centre */
 
 typedef struct {
     const rd_lattice *lattice;
@@ -43,7 +44,7 @@ static void blur(const outline *line, double *twice) {
     for (int pass = 0; pass < 2; pass++)
         rd_lattice_smooth(line->lattice, twice);
     for (size_t pixel = 0; pixel < pixels; pixel++) {
-        double phi = 0.5 - (2 * line->phi[pixel] - twice[pixel]);
+        double phi = 0.5 - line->phi[pixel] - SHARPENING * (line->phi[pixel] - twice[pixel]);
         line->phi[pixel] = line->inside[pixel] ? fmin(phi, -MARGIN) : fmax(phi, MARGIN);
     }
 }
