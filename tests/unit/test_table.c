@@ -1,0 +1,251 @@
+#include <stdlib.h>
+#include <unistd.h>
+
+#include "runtime/io/table.h"
+#include "tests/unit/files.h"
+
+static rd_status read_text(const char *text, rd_table *table, rd_error *error) {
+    write_text("t.csv", text);
+    return rd_table_read("t.csv", table, error);
+}
+
+/* "time=0,60; A=1,nan", with the axes under the names of their roles. */
+static void expect_table(const char *text, const char *expected) {
+    rd_table table;
+    rd_error error;
+    if (read_text(text, &table, &error))
+        fail_msg("%s\nwas refused: %s", text, error.message);
+    char shown[1024] = "";
+    FILE *out = fmemopen(shown, sizeof shown, "w");
+    for (int i = 0; i < table.column_count; i++) {
+        const rd_table_column *column = &table.columns[i];
+        const char *name = i == table.time_column          ? "<t>"
+                           : i == table.position_column[0] ? "<x>"
+                           : i == table.position_column[1] ? "<y>"
+                           : i == table.position_column[2] ? "<z>"
+                                                           : column->header;
+        fprintf(out, "%s%s=%s", i ? "; " : "", name, column->fault ? column->fault : "");
+        for (int row = 0; row < table.row_count && !column->fault; row++)
+            fprintf(out, "%s%.12g", row ? "," : "", column->values[row]);
+    }
+    fclose(out);
+    rd_table_free(&table);
+    if (strncmp(shown, expected, strlen(expected) + !strstr(expected, "=line")) != 0)
+        fail_msg("%s\ngave %s\nnot  %s", text, shown, expected);
+}
+
+static void dialects_give_the_clean_result(void **state) {
+    (void)state;
+    static const char *const files[] = {
+        "time,A\n0,1.5\n60,-2.25\n",
+        "time,A\r\n0,1.5\r\n60,-2.25",
+        "\xEF\xBB\xBFtime;A\n0;1,5\n60;-2,25\n",
+        "time\tA\n0\t1,5\n60\t-2,25\n",
+        "time|A\n0|1.5\n60|-2.25\n",
+        "  time   A\n   0   1.5\n  60  -2.25\n",
+        "Time (min) A\n0 1.5\n1 -2.25\n",
+        "sep=;\ntime;A\n0;1.5\n60;-2.25\n",
+        "\"time\",\"A\"\n\"0\",\"1,5\"\n\"60\",\"-2,25\"\n",
+        "“time”, “A”\n0, 1.5\n60, −2.25\n",
+        "time\u00A0,\u00A0A\n0,\u00A01.5\n60,–2.25\u202F\n",
+        "Time course, run 2\nTime,12:30:05\nOperator,7\n\ntime,A\n0,1.5\n60,-2.25\n",
+        "A title, with commas, in it;;\n;;\ntime;A;\n;;\n0;1,5;\n\n60;-2,25;\n;;\n",
+        "# made by a script\n# time,A\n0,1.5\n# a remark\n60,-2.25\n",
+        "time,A\n60,-225E-2\n0,+1.50\n",
+        ",time,A\n0,0,1.5\n1,60,-2.25\n",
+        "Time,A\nmin,mM\n0,1.5\n1,-2.25\n",
+        "\"Time\n(min)\",A\n0,1.5\n1,-2.25\n",
+        "time,A\n0:00:00,1.5\n0:01:00,-2.25\n",
+        "time (mm:ss),A\n00:00,1.5\n01:00,-2.25\n",
+        "time (hh:mm),A\n00:00,1.5\n00:01,-2.25\n",
+    };
+    for (size_t i = 0; i < COUNT(files); i++)
+        expect_table(files[i], "<t>=0,60; A=1.5,-2.25");
+}
+
+static void time_headings_are_converted(void **state) {
+    (void)state;
+    static const char *const cases[][2] = {
+        {"t", "3"},         {"TIME", "3"},          {"Time (min)", "180"},
+        {"time_s", "3"},    {"Time [ms]", "0.003"}, {"Zeit (Std.)", "10800"},
+        {"t/min", "180"},   {"time_h", "10800"},    {"Time in minutes", "180"},
+        {"TimeMin", "180"}, {"Time (µs)", "3e-06"}, {"Elapsed time (days)", "259200"},
+        {"Seconds", "3"},   {"Time..min.", "180"},  {"Temps (s)", "3"}};
+    for (size_t i = 0; i < COUNT(cases); i++) {
+        char text[99], expected[99];
+        snprintf(text, sizeof text, "I,%s\n1,3\n", cases[i][0]);
+        snprintf(expected, sizeof expected, "I=1; <t>=%s", cases[i][1]);
+        expect_table(text, expected);
+    }
+    expect_table("T,time,t (C),tau,Timer\n37,1,2,3,4\n", "T=37; <t>=1; t (C)=2; tau=3; Timer=4");
+    expect_table("T (°C),A\n37,1\n", "T (°C)=37; A=1");
+}
+
+static void positions_are_converted_and_species_left_alone(void **state) {
+    (void)state;
+    expect_table("t,x (nm),Y [mm],z,A\n0,500,2,3,4\n", "<t>=0; <x>=0.5; <y>=2000; <z>=3; A=4");
+    expect_table("Distance_(microns),Gray_Value\n1,2\n", "<x>=1; Gray_Value=2");
+    expect_table("time,X,Y\n0,1,2\n", "<t>=0; X=1; Y=2");
+    expect_table("time,X (µM),y\n0,1,2\n", "<t>=0; X (µM)=1; y=2");
+}
+
+static void rows_are_sorted_stably_and_keep_their_lines(void **state) {
+    (void)state;
+    const char *text = "time,A\n2,1\n\n1,2\n2,3\n1,4\n";
+    expect_table(text, "<t>=1,1,2,2; A=2,4,1,3");
+    rd_table table;
+    rd_error error;
+    expect_ok(read_text(text, &table, &error), &error);
+    assert_memory_equal(table.lines, ((int[]){4, 6, 2, 5}), 4 * sizeof(int));
+    rd_table_free(&table);
+}
+
+static void missing_and_faulty_cells(void **state) {
+    (void)state;
+    expect_table("t,A,B\n0,,NA\n1,NaN,#N/A\n2,5\n", "<t>=0,1,2; A=nan,nan,5; B=nan,nan,nan");
+    expect_table("t,\"'=\"\"q\"\"\"\n0,1\n", "<t>=0; =\"q\"=1");
+    expect_table("t,A\n0,1\n1,1O\n", "<t>=0,1; A=line 3, column 'A': '1O' is not a number");
+    expect_table("t,A\n0,1e999\n", "<t>=0; A=line 2, column 'A': '1e999' is too large");
+    expect_table("t,A\n0,inf\n", "<t>=0; A=line 2, column 'A': 'inf' is not a number");
+}
+
+static void thousands_are_never_guessed(void **state) {
+    (void)state;
+    expect_table("t;A\n0;1,234\n", "<t>=0; A=line 2, column 'A': '1,234' is ambiguous");
+    expect_table("t,A\n0.5,\"1,234\"\n", "<t>=0.5; A=line 2, column 'A': '1,234' is ambiguous");
+    expect_table("t;A\n0,5;1.234\n", "<t>=0.5; A=line 2, column 'A': '1.234' is ambiguous");
+    expect_table("t;A\n0,5;1,234\n", "<t>=0.5; A=1.234");
+    expect_table("t;A\n0;0,234\n", "<t>=0; A=0.234");
+    expect_table("t;A\n0;1.234\n", "<t>=0; A=1.234");
+    expect_table("t;A\n0;1,234\n1;2,345.5\n", "<t>=0,1; A=1234,2345.5");
+    expect_table("t;A\n0;1.234\n1;2.345,5\n", "<t>=0,1; A=1234,2345.5");
+    expect_table("t;A\n0;1 234,5\n1;1'234'567\n", "<t>=0,1; A=1234.5,1234567");
+}
+
+static void bad_tables_name_the_cause(void **state) {
+    (void)state;
+    static const char *const cases[][2] = {
+        {"", "'t.csv' is empty"},
+        {"time,A\n", "no rows of numbers"},
+        {"0,1\n1,2\n", "has no header"},
+        {"time,A\n0,5,1,5\n",
+         "line 2 has 4 cells, but line 1 has 2; if numbers have decimal commas"},
+        {"time A B\n0 1 2\n1 2\n", "write NA"},
+        {"time,A\n0,1\n,2\n", "line 3, column 'time': '' is no time"},
+        {"time,A\n0,1\nMean,2\n", "line 3, column 'time': 'Mean' is not a number"},
+        {"time,A\n0,\"1\n1,2\n", "line 2: a quotation mark is never closed"},
+        {"time,A\n01:30,1\n", "'01:30' is ambiguous"},
+        {"Time (frames),A\n1,1\n", "is in 'frames', which is not a known unit"},
+        {"t,x (px),A\n1,1,1\n", "use nm, um or mm"},
+        {"t,x,A\n1,2,3\n1,,1\n", "line 3, column 'x'"},
+        {"time,A,time,B\n0,1,0,1\n", "two time columns, 1 ('time') and 3 ('time')"},
+        {"PK\3\4", "save the sheet as CSV"}};
+    for (size_t i = 0; i < COUNT(cases); i++) {
+        rd_table table;
+        rd_error error;
+        expect_refusal(read_text(cases[i][0], &table, &error), &error, cases[i][1]);
+    }
+}
+
+static void columns_are_found_when_only_one_fits(void **state) {
+    (void)state;
+    rd_table table;
+    rd_error error;
+    expect_ok(
+        read_text("t,Pinene (%),s,S,Free GFP,Ab (mM),AB,q (1),q (2),r,r\n0,1\n", &table, &error),
+        &error);
+    static const struct {
+        const char *name;
+        int column;
+    } cases[] = {{"pinene", 1},   {"Pinene (%)", 1}, {"s", 2},  {"S", 3},
+                 {"free_GFP", 4}, {"Ab", 5},         {"AB", 6}, {"q\u00A0(2)", 8}};
+    int column = -1;
+    for (size_t i = 0; i < COUNT(cases); i++) {
+        expect_ok(rd_table_find(&table, cases[i].name, &column, &error), &error);
+        assert_int_equal(column, cases[i].column);
+    }
+    expect_refusal(rd_table_find(&table, "ab", &column, &error), &error, "'Ab (mM)', 'AB'");
+    expect_refusal(rd_table_find(&table, "q", &column, &error), &error, "fits 2 columns");
+    expect_refusal(rd_table_find(&table, "r", &column, &error), &error, "rename");
+    expect_refusal(rd_table_find(&table, "dimer", &column, &error), &error,
+                   "are 't', 'Pinene (%)'");
+    rd_table_free(&table);
+}
+
+static void lists_of_times(void **state) {
+    (void)state;
+    static const char *const files[] = {"0\n90\n30\n",
+                                        "0, 90, 30",
+                                        "0;90;30\n",
+                                        "0 90 30\n",
+                                        "time\n0\n90\n30\n",
+                                        "Time (min)\n0\n1,5\n0,5\n",
+                                        "min\n0\n1.5\n0.5",
+                                        "delay (ms)\n0\n9e4\n3e4",
+                                        "time (min),0,1.5,0.5\n",
+                                        "min\n0,1.5,0.5\n",
+                                        "frame,t\n1,0\n2,90\n3,30\n"};
+    double *times = NULL;
+    int count = 0;
+    rd_error error;
+    for (size_t i = 0; i < COUNT(files); i++) {
+        write_text("t.csv", files[i]);
+        if (rd_times_read("t.csv", &times, &count, &error) || count != 3)
+            fail_msg("%s\ngave %d times: %s", files[i], count, error.message);
+        assert_memory_equal(times, ((double[]){0, 90, 30}), 3 * sizeof(double));
+        free(times);
+    }
+    write_text("t.csv", "1,0\n2,90\n");
+    expect_refusal(rd_times_read("t.csv", &times, &count, &error), &error, "line 1 has several");
+    write_text("t.csv", "a,b\n1,0\n2,90\n");
+    expect_refusal(rd_times_read("t.csv", &times, &count, &error), &error, "none is headed `time`");
+}
+
+static rd_status read_repeated(const char *start, const char *piece, int count, const char *end,
+                               rd_error *error) {
+    FILE *file = fopen("t.csv", "w");
+    assert_non_null(file);
+    fputs(start, file);
+    for (int i = 0; i < count; i++)
+        fputs(piece, file);
+    fputs(end, file);
+    fclose(file);
+    rd_table table;
+    rd_status status = rd_table_read("t.csv", &table, error);
+    rd_table_free(&table);
+    return status;
+}
+
+static void limits(void **state) {
+    (void)state;
+    rd_error error;
+    expect_ok(read_repeated("A\n", "1\n", RD_TABLE_ROWS, "", &error), &error);
+    expect_refusal(read_repeated("A\n", "1\n", RD_TABLE_ROWS + 1, "", &error), &error,
+                   "2000000 rows");
+    expect_ok(read_repeated("t", ",A", RD_TABLE_COLUMNS - 1, "\n0,1\n", &error), &error);
+    expect_refusal(read_repeated("t", ",A", RD_TABLE_COLUMNS, "\n0,1\n", &error), &error,
+                   "16385 columns, and the limit is 16384");
+    char header[202] = "t";
+    for (size_t i = 0; i < 100; i++)
+        memcpy(header + 1 + 2 * i, ",A", 3);
+    expect_refusal(read_repeated(header, "\n0,1", RD_TABLE_CELLS / 101 + 1, "", &error), &error,
+                   "32000000 cells");
+    rd_table table;
+    assert_int_equal(truncate("t.csv", RD_TABLE_BYTES + 1), 0);
+    expect_refusal(rd_table_read("t.csv", &table, &error), &error, "the limit is 64 MB");
+}
+
+int main(void) {
+    const struct CMUnitTest tests[] = {
+        cmocka_unit_test(dialects_give_the_clean_result),
+        cmocka_unit_test(time_headings_are_converted),
+        cmocka_unit_test(positions_are_converted_and_species_left_alone),
+        cmocka_unit_test(rows_are_sorted_stably_and_keep_their_lines),
+        cmocka_unit_test(missing_and_faulty_cells),
+        cmocka_unit_test(thousands_are_never_guessed),
+        cmocka_unit_test(bad_tables_name_the_cause),
+        cmocka_unit_test(columns_are_found_when_only_one_fits),
+        cmocka_unit_test(lists_of_times),
+        cmocka_unit_test(limits)};
+    return cmocka_run_group_tests(tests, NULL, NULL);
+}
