@@ -15,20 +15,30 @@ static size_t match(const char *text, const char *const *strings) {
     return 0;
 }
 
+/* The ASCII twin of a full-width character, or 0. Marks that would split a cell have none. */
+static int from_full_width(const char *text) {
+    const unsigned char *bytes = (const unsigned char *)text;
+    if (bytes[0] != 0xEF || (bytes[1] != 0xBC && bytes[1] != 0xBD) || !bytes[2])
+        return 0;
+    int twin = ' ' + 64 * (bytes[1] & 1) + (bytes[2] & 63);
+    return twin < 0x7F && !strchr(",;|\"", twin) ? twin : 0;
+}
+
 void rd_csv_tidy(char *text) {
     static const char *const spaces[] = {"\u00A0", "\u2002", "\u2003", "\u2007", "\u2009",
                                          "\u200A", "\u202F", "\u3000", NULL};
     static const char *const invisible[] = {"\u00AD", "\u200B", "\u200E", "\u200F", "\u2060", NULL};
     char *out = text;
     while (*text) {
-        bool plain = (unsigned char)*text < 0xC2;
-        size_t space = plain ? 0 : match(text, spaces),
-               nothing = plain ? 0 : match(text, invisible);
-        if (space)
-            *out++ = ' ';
-        else if (!nothing)
+        if ((unsigned char)*text < 0xC2) {
             *out++ = *text++;
-        text += space + nothing;
+            continue;
+        }
+        size_t space = match(text, spaces), nothing = match(text, invisible);
+        int twin = space ? ' ' : from_full_width(text);
+        if (!nothing)
+            *out++ = (char)(twin ? twin : *text);
+        text += space || nothing ? space + nothing : twin ? 3 : 1;
     }
     *out = '\0';
 }
@@ -110,6 +120,9 @@ static void read_record(rd_csv_cursor *cursor, rd_record *record) {
     record->has_open_quote = false;
     record->is_comment = opens_comment(cursor->at);
     cursor->at += record->is_comment;
+    /* The fence around a table that was copied from Markdown. */
+    if (strncmp(cursor->at, "```", 3) == 0)
+        cursor->at = strchrnul(cursor->at, '\n');
     for (int column = 0;; column++) {
         rd_cell cell;
         cursor->at = skip_blanks(cursor->at, cursor->separator);

@@ -26,7 +26,7 @@ typedef struct {
     rd_cell cells[RD_TABLE_COLUMNS];
 } rd_record;
 
-/* Turns no-break and thin spaces into plain ones and drops invisible characters, in place. */
+/* Makes odd spaces and full-width characters plain, and drops invisible ones, in place. */
 void rd_csv_tidy(char *text);
 
 /* A cursor at the start of the text, with the separator that yields the most numbers. */

@@ -3,6 +3,7 @@
 
 #include <ctype.h>
 #include <stdio.h>
+#include <stdlib.h>
 #include <string.h>
 #include <strings.h>
 
@@ -165,9 +166,8 @@ static int next_letter(const char **at, const char *end, likeness rule) {
     static const struct {
         const char *text;
         int as;
-    } alike[] = {{" ", 0},         {"_", 0},        {"\t", 0},       {"\n", 0},
-                 {"[", 0},         {"]", 0},        {"\u00A0", 0},   {"\u202F", 0},
-                 {"\u2009", 0},    {"\u2212", '-'}, {"\u2013", '-'}, {"\u2011", '-'},
+    } alike[] = {{" ", 0},         {"_", 0},        {"\t", 0},       {"[", 0},
+                 {"]", 0},         {"\u2212", '-'}, {"\u2013", '-'}, {"\u2011", '-'},
                  {"\u2019", '\''}, {"\u00B5", 'u'}, {"\u03BC", 'u'}};
     enum { COUNT = sizeof alike / sizeof *alike };
     while (*at < end) {
@@ -220,7 +220,8 @@ static void list_headers(const rd_table *table, const char *name, likeness rule,
     }
 }
 
-rd_status rd_table_find(const rd_table *table, const char *name, int *column, rd_error *error) {
+static rd_status find_column(const rd_table *table, const char *name, int *column,
+                             rd_error *error) {
     char list[640];
     for (likeness rule = EXACT; rule < LIKENESS_COUNT; rule++) {
         int count = 0;
@@ -242,4 +243,14 @@ rd_status rd_table_find(const rd_table *table, const char *name, int *column, rd
     list_headers(table, NULL, EXACT, list, sizeof list);
     return rd_fail(error, RD_BAD_INPUT, "there is no column '%.200s'; the columns are %s", name,
                    list);
+}
+
+rd_status rd_table_find(const rd_table *table, const char *name, int *column, rd_error *error) {
+    char *tidy = strdup(name);
+    if (!tidy)
+        return rd_out_of_memory(error);
+    rd_csv_tidy(tidy);
+    rd_status status = find_column(table, tidy, column, error);
+    free(tidy);
+    return status;
 }

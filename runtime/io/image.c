@@ -24,7 +24,7 @@ typedef struct {
     double *plane, *other; /* one channel as stored, and another to compare */
     double *counts;        /* per pixel of the result, when averaging */
     double peak;
-    size_t at_peak, zeros, seen;
+    size_t at_peak;
     rd_pool pool;
 } reading;
 
@@ -72,9 +72,11 @@ static rd_axis implied_axis(const reading *in, const rd_data_spec *spec) {
         return says_times || uses_frames || spec->time_count > 0 ? RD_AXIS_T : RD_AXIS_UNSTATED;
     }
     /* ImageJ calls the pages of any stack slices until it is told otherwise. */
-    if (info->frames == 1 && !uses_slices && (says_times || (uses_frames && info->pixel[2] == 0)))
-        return RD_AXIS_T;
-    return RD_AXIS_UNSTATED;
+    if (info->frames > 1)
+        return RD_AXIS_UNSTATED;
+    if (uses_slices)
+        return RD_AXIS_Z;
+    return says_times || (uses_frames && info->pixel[2] == 0) ? RD_AXIS_T : RD_AXIS_UNSTATED;
 }
 
 static rd_status settle_axis(reading *in, rd_axis axis, rd_error *error) {
@@ -114,14 +116,7 @@ static rd_status check_range(const reading *in, const char *what, int asked, int
 
 static rd_status choose(reading *in, const rd_data_spec *spec, rd_error *error) {
     const rd_image_info *info = &in->series.info;
-    rd_axis axis = spec->axis;
-    if (axis == RD_AXIS_UNSTATED)
-        axis = implied_axis(in, spec);
-    /* Slices are what the file says, so nothing more need be said to use them. */
-    if (axis == RD_AXIS_UNSTATED && info->frames == 1 &&
-        (spec->slice > 0 || spec->pixel_count == 3))
-        axis = RD_AXIS_Z;
-    if (settle_axis(in, axis, error))
+    if (settle_axis(in, spec->axis ? spec->axis : implied_axis(in, spec), error))
         return error->status;
     int first = spec->first_frame ? spec->first_frame : 1;
     int last = spec->last_frame ? spec->last_frame : in->frames;
@@ -235,7 +230,7 @@ static rd_status read_channels(reading *in, int plane, rd_error *error) {
 /* Counts the pixels that may be saturated. Among floats, turns infinities into missing values. */
 static void inspect(reading *in) {
     double *restrict values = in->plane, peak = in->peak;
-    size_t count = in->plane_size, at_peak = in->at_peak, zeros = 0;
+    size_t count = in->plane_size, at_peak = in->at_peak;
     if (in->series.info.is_float) {
         for (size_t i = 0; i < count; i++)
             if (isinf(values[i]))
@@ -246,16 +241,12 @@ static void inspect(reading *in) {
         if (values[i] > peak)
             peak = values[i], at_peak = 0;
         at_peak += values[i] >= peak;
-        zeros += values[i] <= 0;
     }
     in->peak = peak;
     in->at_peak = at_peak;
-    in->zeros += zeros;
-    in->seen += count;
 }
 
-/* A camera of 10, 12 or 14 bits shows in a wider file as a heap of pixels at its own limit. An
- * image of nothing but zeros and the limit is a drawing. */
+/* A camera of 10, 12 or 14 bits shows in a wider file as a heap of pixels at its own limit. */
 static void count_saturated(const reading *in, rd_image *image) {
     const rd_image_info *info = &in->series.info;
     if (info->is_float || in->is_mask)
@@ -264,8 +255,7 @@ static void count_saturated(const reading *in, rd_image *image) {
     if (in->at_peak > 1 && (peak == 1023 || peak == 4095 || peak == 16383))
         limit = peak;
     image->saturation = limit;
-    bool is_drawing = in->zeros > 0 && in->zeros + in->at_peak == in->seen;
-    image->saturated = peak == limit && !is_drawing && info->bits >= 8 ? in->at_peak : 0;
+    image->saturated = peak == limit && info->bits >= 8 ? in->at_peak : 0;
 }
 
 static void add_to_average(const reading *in, const rd_image *image, double *sums) {

@@ -101,7 +101,7 @@ static int find_axis(const rd_record *record) {
 static bool start_body(reader *in, rd_csv_cursor cursor, int axis) {
     in->body = cursor;
     if (next_row(&cursor, &in->units) && axis >= 0 && count_numbers(&in->units) == 0 &&
-        rd_is_unit(rd_csv_cell(&in->units, axis)))
+        (rd_is_unit(rd_csv_cell(&in->units, axis)) || find_axis(&in->units) < 0))
         in->body = cursor;
     else
         in->units.count = 0;
@@ -111,22 +111,25 @@ static bool start_body(reader *in, rd_csv_cursor cursor, int axis) {
 }
 
 /* The header is the first record that names a time or a position and has a number under that name.
- * Failing that, it is the record before the first one of numbers. */
+ * Failing that, it is the last record above the numbers, or better the last that has such a name.
+ */
 static void find_header(reader *in, rd_csv_cursor start) {
-    rd_csv_cursor cursor = start, before = start, above_data = {0};
-    bool seen_data = false;
+    rd_csv_cursor cursor = start, before = start, fallback = {0};
+    bool seen_data = false, seen_name = false;
     for (int i = 0; i < TITLE_RECORDS && rd_csv_next(&cursor, &in->header); i++, before = cursor) {
         int axis = find_axis(&in->header);
-        if (axis >= 0 && start_body(in, cursor, axis) && !(seen_data && in->header.is_comment))
+        if (axis >= 0 && !(seen_data && in->header.is_comment) && start_body(in, cursor, axis))
             return;
         seen_data |= is_data(&in->header);
-        if (!seen_data)
-            above_data = before;
+        bool has_name = axis >= 0 && in->header.count > 1 && count_numbers(&in->header) == 0;
+        if (!seen_data && (has_name || !seen_name))
+            fallback = before;
+        seen_name |= has_name;
     }
     in->header.count = in->units.count = 0;
     in->body = start;
-    if (above_data.at && rd_csv_next(&above_data, &in->header))
-        start_body(in, above_data, find_axis(&in->header));
+    if (fallback.at && rd_csv_next(&fallback, &in->header))
+        start_body(in, fallback, find_axis(&in->header));
 }
 
 /* Whether commas divided nothing but the numbers of a single column, as in 0,5 under `time`. */
