@@ -1,6 +1,8 @@
 #include "runtime/base/pool.h"
 
+#include <stdarg.h>
 #include <stdint.h>
+#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/mman.h>
@@ -43,6 +45,19 @@ char *rd_pool_string(rd_pool *pool, const char *text) {
     size_t bytes = strlen(text) + 1;
     char *copy = rd_pool_alloc(pool, bytes, 1);
     return copy ? memcpy(copy, text, bytes) : NULL;
+}
+
+char *rd_pool_format(rd_pool *pool, const char *format, ...) {
+    va_list arguments;
+    va_start(arguments, format);
+    size_t bytes = (size_t)vsnprintf(NULL, 0, format, arguments) + 1;
+    va_end(arguments);
+    char *text = rd_pool_alloc(pool, bytes, 1);
+    va_start(arguments, format);
+    if (text)
+        vsnprintf(text, bytes, format, arguments);
+    va_end(arguments);
+    return text;
 }
 
 void rd_pool_free(rd_pool *pool) {

@@ -17,6 +17,8 @@ static rd_status load(cli_run *run, cli_session *session, rd_fit_state **resumed
         status = cli_load(run, session, path.text);
     if (!status)
         status = cli_require_inverse_problem(run, true);
+    if (!status && options->command == CLI_PROFILE)
+        status = cli_choose_profiles(run);
     if (!status && session->saved)
         status =
             rd_state_restore(session->saved, run->problem, json_object_get(run->result, "inputs"),
@@ -26,7 +28,7 @@ static rd_status load(cli_run *run, cli_session *session, rd_fit_state **resumed
 
 static rd_status search(cli_run *run, const rd_fit_state *resumed) {
     cli_session *session = run->session;
-    rd_status status = cli_prepare(run, CLI_SOLVES_PER_FIT, "");
+    rd_status status = cli_prepare(run, CLI_SOLVES_PER_FIT * (1.0 + 4 * run->profile_count), "");
     if (!status && session->is_leader)
         status = cli_save_state(run, resumed);
     status = cli_agree(session, status);
@@ -45,11 +47,15 @@ rd_status cli_fit(cli_session *session) {
         status = cli_open_folder(session);
     if (!status)
         status = search(&run, resumed);
+    if (!status)
+        status = cli_agree(session, session->is_leader ? cli_conclude(&run) : RD_OK);
+    if (!status && run.profile_count > 0)
+        status = cli_follow_profiles(&run);
     if (!status && session->is_leader)
-        status = cli_conclude(&run);
+        status = cli_judge(&run);
     if (!status && session->is_leader)
         status = cli_finish(session, run.result);
-    if (!status && run.fit.ending == RD_FIT_INTERRUPTED)
+    if (!status && run.is_interrupted)
         status = RD_INTERRUPTED;
     cli_fail(session, status, run.result);
     cli_run_free(&run);

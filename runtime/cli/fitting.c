@@ -1,8 +1,7 @@
 #include "runtime/cli/fitting.h"
 
-#include <math.h>
-
 #include "runtime/base/clock.h"
+#include "runtime/results/describe_fit.h"
 #include "runtime/results/state.h"
 
 static const double seconds_between_saves = 5;
@@ -53,40 +52,52 @@ rd_status cli_search(cli_run *run, rd_fit_options options) {
     return status;
 }
 
-static void describe_search(json_t *result, const rd_fit_result *fit) {
-    static const char *const endings[] = {[RD_FIT_CONVERGED] = "converged",
-                                          [RD_FIT_BUDGET] = "budget",
-                                          [RD_FIT_INTERRUPTED] = "interrupted"};
-    rd_json_set(result, "status", json_string(endings[fit->ending]));
-    rd_json_set(
-        result, "starts",
-        json_pack("{si si so}", "count", fit->state.start_count, "at_best", fit->starts_at_best,
-                  "objectives",
-                  rd_json_numbers(fit->state.start_objective, (size_t)fit->state.start_count)));
-    json_t *records = rd_json_set(result, "convergence", json_array());
-    for (int i = 0; i < fit->record_count; i++)
-        json_array_append_new(
-            records, json_pack("{sI so}", "evaluation", (json_int_t)fit->records[i].evaluation,
-                               "objective", rd_json_number(fit->records[i].objective)));
-}
-
 rd_status cli_conclude(cli_run *run) {
-    cli_session *session = run->session;
-    bool is_interrupted = run->fit.ending == RD_FIT_INTERRUPTED;
-    /* A signal from here on waits for the result; a second one ends the program. */
-    run->solver.interrupt = NULL;
+    rd_error *error = &run->session->error;
+    const double *values = run->fit.state.values;
+    run->is_interrupted = run->fit.ending == RD_FIT_INTERRUPTED;
     rd_status status = cli_save_state(run, &run->fit.state);
     if (!status)
-        status = cli_evaluate(run, run->fit.state.values, !is_interrupted);
+        status = cli_evaluate(run, values, !run->is_interrupted);
     if (!status)
-        status =
-            rd_writer_fitted(run->writer, run->loaded.unit, run->destination.text, &session->error);
+        status = rd_writer_fitted(run->writer, run->loaded.unit, run->destination.text, error);
     if (status)
         return status;
-    describe_search(run->result, &run->fit);
+    cli_free_evaluator(run);
+    cli_progress(run->session, "%s", "");
+    cli_progress(run->session, "%s: estimating the uncertainty", run->problem->model->name);
+    double start = rd_seconds();
+    status = rd_estimate_uncertainty(&run->residuals, &run->outcome, values, &run->solver,
+                                     &run->uncertainty, error);
+    cli_add_seconds(run, "statistics", rd_seconds() - start);
+    run->is_interrupted |= *run->solver.interrupt != 0;
+    return status;
+}
+
+rd_evidence cli_evidence(const cli_run *run) {
+    return (rd_evidence){.fit = &run->fit,
+                         .outcome = &run->outcome,
+                         .residuals = &run->residuals,
+                         .uncertainty = &run->uncertainty,
+                         .tolerance = run->solver.tolerance,
+                         .profile_count = run->profile_count,
+                         .profiles = run->profiles};
+}
+
+rd_status cli_judge(cli_run *run) {
+    rd_evidence evidence = cli_evidence(run);
+    rd_notes verdict = {0};
+    run->grade = rd_judge(&evidence, &verdict, &run->loaded.notes);
+    rd_describe_verdict(run->result, &verdict);
+    rd_json_set(run->result, "grade", json_string(rd_grade_name(run->grade)));
+    rd_describe_evidence(run->result, &evidence);
+    if (run->is_interrupted)
+        rd_json_set(run->result, "status", json_string("interrupted"));
     if (!run->loaded.unit)
         rd_note_at(&run->loaded.notes, RD_WARNING, (rd_place){0},
                    "there is no fitted.rxn, since that is made from the source");
     cli_show_notes(run);
-    return RD_OK;
+    bool failed = verdict.pool.failed;
+    rd_notes_free(&verdict);
+    return failed ? rd_out_of_memory(&run->session->error) : RD_OK;
 }

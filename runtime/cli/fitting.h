@@ -16,7 +16,18 @@ rd_status cli_search(cli_run *run, rd_fit_options options);
 /* Gives the run a state, and saves it with this progress, which may be null. */
 rd_status cli_save_state(cli_run *run, const rd_fit_state *progress);
 
-/* Solves at the best values and writes all but the report and result.json. For the leader. */
+/* Solves at the best values, writes their files, and estimates their uncertainty. For the leader.
+ */
 rd_status cli_conclude(cli_run *run);
+
+/* Completes the result with the statistics and the verdict, and shows the warnings. For the leader.
+ */
+rd_status cli_judge(cli_run *run);
+rd_evidence cli_evidence(const cli_run *run);
+
+/* rdrun profile. The first is called before the fit, and the second by every member after
+ * cli_conclude. */
+rd_status cli_choose_profiles(cli_run *run);
+rd_status cli_follow_profiles(cli_run *run);
 
 #endif

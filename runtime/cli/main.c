@@ -42,11 +42,11 @@ static int default_threads(int local_ranks) {
 
 static rd_status run_command(cli_session *session) {
     const cli_options *options = &session->options;
-    if (options->command >= CLI_FIT && options->command <= CLI_FIT && !options->help &&
-        !options->version)
+    bool runs = !options->help && !options->version;
+    if (runs && (options->command == CLI_FIT || options->command == CLI_PROFILE))
         return cli_fit(session);
-    if (options->command == CLI_PROFILE || options->command == CLI_COMPARE)
-        return RD_BAD_USAGE;
+    if (runs && options->command == CLI_COMPARE)
+        return cli_compare(session);
     /* Nothing else has tasks to share out. */
     session->team = NULL;
     if (!session->is_leader)

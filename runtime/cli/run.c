@@ -104,11 +104,22 @@ rd_status cli_load(cli_run *run, cli_session *session, const char *path) {
     return status;
 }
 
-void cli_run_free(cli_run *run) {
-    rd_writer_free(run->writer);
-    rd_residuals_free(&run->residuals);
+void cli_free_evaluator(cli_run *run) {
     if (run->evaluator)
         rd_evaluator_free(run->evaluator);
+    run->evaluator = NULL;
+}
+
+static void forget_evaluation(cli_run *run) {
+    cli_free_evaluator(run);
+    rd_writer_free(run->writer);
+    run->writer = NULL;
+    rd_residuals_free(&run->residuals);
+    rd_uncertainty_free(&run->uncertainty);
+}
+
+void cli_run_free(cli_run *run) {
+    forget_evaluation(run);
     rd_fit_result_free(&run->fit);
     json_decref(run->state);
     json_decref(run->result);
@@ -188,8 +199,12 @@ static rd_status solve(cli_run *run, const double *values) {
     rd_error *error = &run->session->error;
     tee both = {run, rd_writer_sink(run->writer), rd_residuals_sink(&run->residuals), 0};
     rd_sink sink = {.context = &both, .state = tee_state, .comparison = tee_comparison};
+    /* The result of a fit is written whatever signal comes; a second one ends the program. */
+    rd_solver_options solver = run->solver;
+    if (run->fit.state.values)
+        solver.interrupt = NULL;
     double start = rd_seconds();
-    rd_status status = rd_evaluator_create(run->problem, &run->solver, &run->evaluator, error);
+    rd_status status = rd_evaluator_create(run->problem, &solver, &run->evaluator, error);
     if (!status)
         status = rd_evaluate(run->evaluator, values,
                              &(rd_request){.gradient = run->gradient, .sink = &sink}, &run->outcome,
@@ -202,8 +217,8 @@ rd_status cli_evaluate(cli_run *run, const double *values, bool with_gradient) {
     const rd_problem *problem = run->problem;
     const cli_options *options = &run->session->options;
     rd_error *error = &run->session->error;
-    if (with_gradient)
-        run->gradient = RD_NEW(&run->pool, double, problem->value_count);
+    forget_evaluation(run);
+    run->gradient = with_gradient ? RD_NEW(&run->pool, double, problem->value_count) : NULL;
     if (run->pool.failed)
         return rd_out_of_memory(error);
     rd_describe_problem(run->result, problem, values);
@@ -214,7 +229,8 @@ rd_status cli_evaluate(cli_run *run, const double *values, bool with_gradient) {
                                  .result = run->result};
     rd_status status = rd_writer_create(problem, &writing, &run->writer, error);
     if (!status)
-        status = rd_residuals_create(&run->residuals, problem, error);
+        status =
+            rd_residuals_create(&run->residuals, problem, run->fit.state.values != NULL, error);
     if (!status)
         status = solve(run, values);
     if (status)

@@ -5,7 +5,7 @@
 #include "runtime/cli/session.h"
 #include "runtime/fit/fit.h"
 #include "runtime/results/writer.h"
-#include "runtime/stats/residuals.h"
+#include "runtime/stats/verdict.h"
 
 typedef struct {
     cli_session *session;
@@ -26,6 +26,11 @@ typedef struct {
 
     /* Of a fit. */
     rd_fit_result fit;
+    rd_uncertainty uncertainty;
+    int profile_count;
+    rd_profile *profiles;
+    rd_grade grade;
+    bool is_interrupted; /* in the fit or after it */
     json_t *state;
     double save_time;
     rd_pool pool;
@@ -47,6 +52,9 @@ rd_status cli_prepare(cli_run *run, double solves, const char *subfolder);
 
 /* Solves at these values, writes the images and tables, and describes all that in the result. */
 rd_status cli_evaluate(cli_run *run, const double *values, bool with_gradient);
+
+/* Gives back the solver's memory. */
+void cli_free_evaluator(cli_run *run);
 
 void cli_add_seconds(cli_run *run, const char *stage, double seconds);
 

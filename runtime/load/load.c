@@ -95,9 +95,13 @@ rd_status rd_load(const char *path, const rd_load_options *options, rd_loaded *l
         status = is_generated(path) ? load_generated(loaded, &error) : load_source(loaded, &error);
     if (error.status)
         rd_note_at(&loaded->notes, RD_ERROR, error.place, "%s", error.message);
-    if (status)
-        return status;
-    rd_setup_options setup = options->setup;
+    return status ? status : rd_set_up(loaded, &options->setup);
+}
+
+rd_status rd_set_up(rd_loaded *loaded, const rd_setup_options *options) {
+    if (loaded->problem)
+        rd_problem_free(loaded->problem);
+    rd_setup_options setup = *options;
     setup.folder = strcmp(loaded->folder, ".") == 0 ? NULL : loaded->folder;
     return rd_problem_create(rd_module_model(loaded->module), rd_module_kernels(loaded->module),
                              &setup, &loaded->problem, &loaded->notes);
@@ -113,13 +117,6 @@ void rd_loaded_free(rd_loaded *loaded) {
         rdc_free(loaded->unit);
     rd_pool_free(&loaded->pool);
     *loaded = (rd_loaded){0};
-}
-
-bool rd_has_space(const rd_problem *problem) {
-    for (int e = 0; e < problem->experiment_count; e++)
-        if (problem->experiments[e].grid.lattice.dims > 0)
-            return true;
-    return false;
 }
 
 /* From counts, not from a clock. Only the order of magnitude matters. */

@@ -26,6 +26,9 @@ typedef struct {
 /* `path` is a .rxn, SBML or generated .c file. A generated file that is stale, or of another ABI
  * version, is set aside for its source. Free the result whatever the status. */
 rd_status rd_load(const char *path, const rd_load_options *options, rd_loaded *loaded);
+
+/* Builds the problem anew, with other options. */
+rd_status rd_set_up(rd_loaded *loaded, const rd_setup_options *options);
 void rd_loaded_free(rd_loaded *loaded);
 
 typedef enum { RD_BACKEND_AUTO, RD_BACKEND_TCC, RD_BACKEND_CC } rd_backend;
@@ -33,8 +36,5 @@ typedef enum { RD_BACKEND_AUTO, RD_BACKEND_TCC, RD_BACKEND_CC } rd_backend;
 /* Switches to the system compiler's kernels if asked to, or if they would finish `solves` forward
  * solves sooner. Only RD_BACKEND_CC can fail. */
 rd_status rd_choose_backend(rd_loaded *loaded, rd_backend backend, double solves, rd_error *error);
-
-/* Whether some experiment has a domain. */
-bool rd_has_space(const rd_problem *problem);
 
 #endif

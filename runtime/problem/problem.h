@@ -83,6 +83,14 @@ rd_problem *rd_problem_coarsen(const rd_problem *fine);
 /* Frees the experiments' grids, and the pool, which holds the problem itself. */
 void rd_problem_free(rd_problem *problem);
 
+/* Whether some experiment has a domain. */
+static inline bool rd_has_space(const rd_problem *problem) {
+    for (int e = 0; e < problem->experiment_count; e++)
+        if (problem->experiments[e].grid.lattice.dims > 0)
+            return true;
+    return false;
+}
+
 /* Times this close count as the same moment, so that 3 × 0.1 meets 0.3. */
 static inline bool rd_same_time(double a, double b) {
     double gap = a > b ? a - b : b - a;

@@ -22,7 +22,8 @@ size_t rd_group_length(const rd_problem *problem, const rd_residual_group *group
                         group->observation->fitted_count);
 }
 
-rd_status rd_residuals_create(rd_residuals *residuals, const rd_problem *problem, rd_error *error) {
+rd_status rd_residuals_create(rd_residuals *residuals, const rd_problem *problem, bool keep_shares,
+                              rd_error *error) {
     *residuals = (rd_residuals){.problem = problem};
     rd_pool *pool = &residuals->pool;
     int count = 0, longest = 0;
@@ -47,6 +48,7 @@ rd_status rd_residuals_create(rd_residuals *residuals, const rd_problem *problem
                 .recent_frame = {-2, -2}};
         }
     }
+    residuals->shares = keep_shares ? RD_NEW(pool, float, rd_residual_count(problem)) : NULL;
     residuals->noise = RD_NEW(pool, double, longest);
     return pool->failed ? rd_out_of_memory(error) : RD_OK;
 }

@@ -40,13 +40,14 @@ typedef struct {
     rd_residual_group *groups; /* by experiment, then observation */
     int *first_group;          /* per experiment */
     double *noise;             /* scratch */
-    /* Null, or set by the caller: gets the share of each residual, laid out as rd_linearise's. */
+    /* If asked for, the share of each residual, laid out as rd_linearise's. */
     float *shares;
     rd_pool pool;
 } rd_residuals;
 
 /* Free it whatever the status. */
-rd_status rd_residuals_create(rd_residuals *residuals, const rd_problem *problem, rd_error *error);
+rd_status rd_residuals_create(rd_residuals *residuals, const rd_problem *problem, bool keep_shares,
+                              rd_error *error);
 void rd_residuals_free(rd_residuals *residuals);
 rd_sink rd_residuals_sink(rd_residuals *residuals);
 

@@ -1,0 +1,194 @@
+/* Where only numbers are unknown, the criteria are −2 ln L plus 2 (AIC) or ln n (BIC) for each
+ * unknown and gain. The ranking is by BIC, since AIC prefers a needlessly larger model one time in
+ * six however many points there are. Fields have no honest count of unknowns, so there the ranking
+ * is by the error in held-out frames. */
+#include "runtime/stats/ranking.h"
+
+#include <math.h>
+
+#include "runtime/stats/distributions.h"
+
+#define SAY(notes, ...) rd_note_at(notes, RD_NOTE, (rd_place){0}, __VA_ARGS__)
+
+/* Odds of 20 to 1. */
+static const double decisive_bic = 6;
+/* Two fits of one model with fields differ by about this much in held-out error. */
+static const double decisive_ratio = 1.05;
+
+static rd_sums all_frames(const rd_residuals *residuals) {
+    rd_sums total = {0};
+    for (int g = 0; g < residuals->group_count; g++) {
+        rd_sums sums =
+            rd_group_sums(&residuals->groups[g], 0, residuals->groups[g].observation->frame_count);
+        total.points += sums.points;
+        total.data_hash += sums.data_hash;
+        total.weight_hash += sums.weight_hash;
+    }
+    return total;
+}
+
+rd_status rd_check_same_data(const rd_residuals *a, const char *a_name, const rd_residuals *b,
+                             const char *b_name, rd_error *error) {
+    static const char advice[] =
+        "put the data, the domain and the observations in one file, and `include` it in both";
+    rd_sums first = all_frames(a), second = all_frames(b);
+    if (first.points != second.points)
+        return rd_fail(error, RD_BAD_INPUT,
+                       "%s and %s do not see the same data: they compare %ld and %ld points; %s",
+                       a_name, b_name, first.points, second.points, advice);
+    if (first.data_hash != second.data_hash ||
+        rd_residuals_fitted(a).data_hash != rd_residuals_fitted(b).data_hash)
+        return rd_fail(error, RD_BAD_INPUT,
+                       "%s and %s do not see the same data: the values or their times differ; %s",
+                       a_name, b_name, advice);
+    if (first.weight_hash != second.weight_hash)
+        return rd_fail(error, RD_BAD_INPUT,
+                       "%s and %s weigh the same data differently, by `noise`, `objective` or the "
+                       "domain, so their J cannot be compared; %s",
+                       a_name, b_name, advice);
+    return RD_OK;
+}
+
+static int count_unknowns(const rd_rival *rival) {
+    return rival->evidence.residuals->problem->unknown_count + rival->evidence.outcome->gain_count;
+}
+
+static bool noise_is_believed(const rd_rival *rival) {
+    for (int g = 0; g < rival->evidence.residuals->group_count; g++)
+        if (isfinite(rival->evidence.uncertainty->noise[g].variance_degrees))
+            return false;
+    return true;
+}
+
+/* Unless the stated noise is believed, its scale is one more unknown. Residuals at the solver's own
+ * error say nothing, so smaller ones gain nothing. */
+static void score(rd_rival *rival, bool knows_noise) {
+    const rd_outcome *outcome = rival->evidence.outcome;
+    rd_sums sums = rd_residuals_fitted(rival->evidence.residuals);
+    double n = (double)sums.points, k = count_unknowns(rival) + !knows_noise;
+    double chi_square = 2 * outcome->objective * n / sums.share;
+    double resolved =
+        pow(rival->evidence.tolerance, 2) * fmax(sums.data_squares - sums.data * sums.data / n, 0);
+    if (!knows_noise && sums.squares < resolved)
+        chi_square = sums.squares > 0 ? chi_square * resolved / sums.squares : resolved;
+    double deviance = knows_noise ? chi_square : n * log(fmax(chi_square / n, 1e-300));
+    rival->aic = deviance + 2 * k;
+    rival->bic = deviance + log(n) * k;
+}
+
+static bool judge_by_criteria(const rd_rival *best, const rd_rival *next, rd_notes *verdict) {
+    double lead = next->bic - best->bic, aic_lead = next->aic - best->aic;
+    double n = (double)best->evidence.outcome->fitted.points,
+           redundancy = rd_redundancy(&best->evidence);
+    int extra = count_unknowns(next) - count_unknowns(best);
+    double fair_lead = (lead - extra * log(n)) / redundancy + extra * log(n / redundancy);
+    if (extra > 0 && lead - extra * log(n) < decisive_bic * redundancy) {
+        SAY(verdict,
+            "%s is enough: %s has %d more unknown%s, and the data give no reason to add %s (ΔBIC "
+            "%.1f, ΔAIC %.1f). That does not rule the larger model out.",
+            best->name, next->name, extra, extra == 1 ? "" : "s", extra == 1 ? "it" : "them", lead,
+            aic_lead);
+        return fair_lead >= decisive_bic && aic_lead > 0;
+    }
+    if (fair_lead >= decisive_bic) {
+        SAY(verdict, "The data clearly favour %s over %s (ΔBIC %.1f, ΔAIC %.1f).", best->name,
+            next->name, lead, aic_lead);
+        return true;
+    }
+    SAY(verdict, "The data cannot tell %s from %s: the lead (ΔBIC %.1f, ΔAIC %.1f) %s.", best->name,
+        next->name, lead, aic_lead,
+        lead >= decisive_bic ? "vanishes once the correlation of the residuals is allowed for"
+                             : "is within chance");
+    return false;
+}
+
+/* The squared errors of the frame of this number among those held out. False if there is none. */
+static bool held_out_squares(const rd_residuals *residuals, int number, double *squares) {
+    bool exists = false;
+    *squares = 0;
+    for (int g = 0; g < residuals->group_count; g++) {
+        const rd_residual_group *group = &residuals->groups[g];
+        if (group->observation->fitted_count + number < group->observation->frame_count) {
+            *squares += group->frames[group->observation->fitted_count + number].squares;
+            exists = true;
+        }
+    }
+    return exists;
+}
+
+/* A paired t test over the held-out frames, of the log of the ratio of errors. With fewer than
+ * three frames, an F test on their points. */
+static bool leads_steadily(const rd_rival *best, const rd_rival *next) {
+    double sum = 0, squares = 0, a, b;
+    int frames = 0;
+    for (int number = 0; held_out_squares(best->evidence.residuals, number, &a) &&
+                         held_out_squares(next->evidence.residuals, number, &b);
+         number++) {
+        if (!(a > 0 && b > 0))
+            continue;
+        sum += log(b / a);
+        squares += pow(log(b / a), 2);
+        frames++;
+    }
+    if (frames < 3)
+        return log(next->holdout_rms / best->holdout_rms) >
+               2 / sqrt((double)best->evidence.outcome->held_out.points);
+    double mean = sum / frames, variance = fmax(0, squares - sum * mean) / (frames - 1);
+    return mean > rd_student_95(frames - 1) * sqrt(variance / frames);
+}
+
+static bool judge_by_holdout(const rd_rival *best, const rd_rival *next, rd_notes *verdict) {
+    bool is_decisive =
+        next->holdout_rms > decisive_ratio * best->holdout_rms && leads_steadily(best, next);
+    if (is_decisive)
+        SAY(verdict,
+            "%s predicts the held-out frames clearly better than %s (rms %.3g against %.3g).",
+            best->name, next->name, best->holdout_rms, next->holdout_rms);
+    else
+        SAY(verdict,
+            "The data cannot tell %s from %s: the difference in held-out error (rms %.3g against "
+            "%.3g) is too small or too unsteady to mean anything.",
+            best->name, next->name, best->holdout_rms, next->holdout_rms);
+    return is_decisive;
+}
+
+static void sort(const rd_rival *rivals, int count, bool is_by_holdout, int *order) {
+    for (int i = 0; i < count; i++) {
+        int at = i;
+        for (; at > 0 && (is_by_holdout ? rivals[order[at - 1]].holdout_rms > rivals[i].holdout_rms
+                                        : rivals[order[at - 1]].bic > rivals[i].bic);
+             at--)
+            order[at] = order[at - 1];
+        order[at] = i;
+    }
+}
+
+rd_ranking rd_rank(rd_rival *rivals, int count, int *order, rd_notes *verdict) {
+    rd_ranking ranking = {0};
+    bool knows_noise = false;
+    for (int i = 0; i < count; i++) {
+        ranking.is_by_holdout |= rivals[i].evidence.residuals->problem->field_count > 0;
+        knows_noise |= noise_is_believed(&rivals[i]);
+    }
+    for (int i = 0; i < count; i++) {
+        rd_misfit held_out = rivals[i].evidence.outcome->held_out;
+        rivals[i].holdout_rms =
+            held_out.points > 0 ? sqrt(held_out.squares / (double)held_out.points) : NAN;
+        rivals[i].aic = rivals[i].bic = NAN;
+        if (!ranking.is_by_holdout)
+            score(&rivals[i], knows_noise);
+    }
+    sort(rivals, count, ranking.is_by_holdout, order);
+    const rd_rival *best = &rivals[order[0]], *next = &rivals[order[1]];
+    ranking.is_decisive =
+        (ranking.is_by_holdout ? judge_by_holdout : judge_by_criteria)(best, next, verdict);
+    if (best->grade == RD_INCONSISTENT)
+        SAY(verdict,
+            "Even %s does not explain all of the data, so the true network may be none of these.",
+            best->name);
+    for (int i = 0; i < count; i++)
+        if (rivals[i].evidence.fit->ending != RD_FIT_CONVERGED)
+            SAY(verdict, "The fit of %s stopped before it converged, so its rank is provisional.",
+                rivals[i].name);
+    return ranking;
+}

@@ -1,0 +1,32 @@
+/* Puts a fit into words: does the model explain the data, and what do the data determine? */
+#ifndef RD_VERDICT_H
+#define RD_VERDICT_H
+
+#include "runtime/base/notes.h"
+#include "runtime/stats/profile.h"
+#include "runtime/stats/uncertainty.h"
+
+/* From the best to the worst. */
+typedef enum { RD_CONSISTENT, RD_UNDECIDED, RD_INCONSISTENT } rd_grade;
+
+typedef struct {
+    const rd_fit_result *fit;
+    const rd_outcome *outcome;
+    const rd_residuals *residuals;
+    const rd_uncertainty *uncertainty;
+    double tolerance;
+    int profile_count;
+    const rd_profile *profiles;
+} rd_evidence;
+
+/* Adds the sentences of the verdict to `verdict`, the most important first, and what makes the
+ * numbers less trustworthy to `warnings`. */
+rd_grade rd_judge(const rd_evidence *evidence, rd_notes *verdict, rd_notes *warnings);
+
+/* By about how much correlated residuals overstate the number of independent points; at least 1. */
+double rd_redundancy(const rd_evidence *evidence);
+
+const char *rd_combination_sentence(const rd_problem *problem, const rd_combination *combination,
+                                    rd_pool *pool);
+
+#endif
