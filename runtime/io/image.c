@@ -6,7 +6,6 @@
 #include "runtime/io/image.h"
 
 #include <math.h>
-#include <stdlib.h>
 #include <string.h>
 
 #include "runtime/base/memory.h"
@@ -196,9 +195,9 @@ static rd_status allocate(reading *in, rd_image *image, rd_error *error) {
     in->other = compares ? RD_NEW(&in->pool, double, in->plane_size) : NULL;
     in->counts = averages ? RD_NEW(&in->pool, double, plane) : NULL;
     if (is_wide)
-        image->wide = calloc(bytes, 1);
+        image->wide = rd_pool_alloc(&image->pool, bytes, 1);
     else
-        image->narrow = calloc(bytes, 1);
+        image->narrow = rd_pool_alloc(&image->pool, bytes, 1);
     if (in->pool.failed || (!image->wide && !image->narrow))
         return rd_fail(error, RD_BAD_INPUT, "out of memory reading '%s'", in->series.name);
     return RD_OK;
@@ -227,35 +226,46 @@ static rd_status read_channels(reading *in, int plane, rd_error *error) {
     return RD_OK;
 }
 
+static double type_limit(const rd_image_info *info) {
+    return ldexp(1, info->bits - info->is_signed) - 1;
+}
+
+/* Cameras of 10, 12 and 14 bits write wider files. */
+static bool is_limit(const rd_image_info *info, double value) {
+    return value == type_limit(info) || value == 1023 || value == 4095 || value == 16383;
+}
+
 /* Counts the pixels that may be saturated. Among floats, turns infinities into missing values. */
 static void inspect(reading *in) {
-    double *restrict values = in->plane, peak = in->peak;
-    size_t count = in->plane_size, at_peak = in->at_peak;
+    double *values = in->plane, peak = in->peak, at_peak = 0;
+    size_t count = in->plane_size;
     if (in->series.info.is_float) {
         for (size_t i = 0; i < count; i++)
             if (isinf(values[i]))
                 values[i] = NAN;
         return;
     }
-    for (size_t i = 0; i < count; i++) {
-        if (values[i] > peak)
-            peak = values[i], at_peak = 0;
-        at_peak += values[i] >= peak;
-    }
+#pragma omp simd reduction(max : peak)
+    for (size_t i = 0; i < count; i++)
+        peak = values[i] > peak ? values[i] : peak;
+    if (peak > in->peak)
+        in->at_peak = 0;
     in->peak = peak;
-    in->at_peak = at_peak;
+    if (!is_limit(&in->series.info, peak))
+        return;
+#pragma omp simd reduction(+ : at_peak)
+    for (size_t i = 0; i < count; i++)
+        at_peak += values[i] == peak ? 1 : 0;
+    in->at_peak += (size_t)at_peak;
 }
 
-/* A camera of 10, 12 or 14 bits shows in a wider file as a heap of pixels at its own limit. */
 static void count_saturated(const reading *in, rd_image *image) {
     const rd_image_info *info = &in->series.info;
     if (info->is_float || in->is_mask)
         return;
-    double peak = in->peak, limit = ldexp(1, info->bits - info->is_signed) - 1;
-    if (in->at_peak > 1 && (peak == 1023 || peak == 4095 || peak == 16383))
-        limit = peak;
-    image->saturation = limit;
-    image->saturated = peak == limit && info->bits >= 8 ? in->at_peak : 0;
+    /* One pixel may have a camera's limit as its value by chance. */
+    image->saturation = in->at_peak > 1 ? in->peak : type_limit(info);
+    image->saturated = in->peak == image->saturation && info->bits >= 8 ? in->at_peak : 0;
 }
 
 static void add_to_average(const reading *in, const rd_image *image, double *sums) {
@@ -347,8 +357,7 @@ rd_status rd_mask_read(const char *path, rd_image *mask, rd_error *error) {
 }
 
 void rd_image_free(rd_image *image) {
-    free(image->narrow);
-    free(image->wide);
+    rd_pool_free(&image->pool);
     *image = (rd_image){0};
 }
 

@@ -6,6 +6,7 @@
 #include <stddef.h>
 
 #include "runtime/base/error.h"
+#include "runtime/base/pool.h"
 
 /* Limits. Below them, what counts is whether the kept frames fit in memory. */
 enum {
@@ -22,7 +23,7 @@ typedef struct {
     bool axis_is_unclear; /* several pages, and nothing says whether they are times or slices */
     double pixel[3];      /* µm; 0 where the file has no real calibration */
     double interval;      /* s; 0 where it has none, or a single frame */
-    double mean, minimum, maximum; /* of all stored values that are not NaN */
+    double mean, minimum, maximum; /* of all stored values that are finite */
     const char *format;            /* "ImageJ TIFF"; a static string */
 } rd_image_info;
 
@@ -39,6 +40,7 @@ typedef struct {
     double *wide;      /* ...in which case they are here */
     size_t saturated;  /* kept pixels, before binning, at the limit of the camera or the type */
     double saturation; /* that limit */
+    rd_pool pool;
 } rd_image;
 
 /* Applies every option of the statement but the values of `times`. `path` stands in for spec->path,

@@ -191,11 +191,14 @@ static void unpack_bits(const rd_image_info *info, const unsigned char *row, siz
 
 void rd_unpack_row(const rd_image_info *info, const unsigned char *row, size_t first, size_t step,
                    size_t count, double *values) {
+/* The first loop is the common case, in a form that compilers vectorise. */
 #define UNPACK(type, convert)                                                                      \
-    for (size_t i = 0; i < count; i++) {                                                           \
-        type sample;                                                                               \
-        memcpy(&sample, row + (first + i * step) * sizeof sample, sizeof sample);                  \
-        values[i] = convert(sample);                                                               \
+    if (step == 1) {                                                                               \
+        _Pragma("omp simd") for (size_t i = 0; i < count; i++) values[i] =                         \
+            convert(((const type *)row)[first + i]);                                               \
+    } else {                                                                                       \
+        for (size_t i = 0; i < count; i++)                                                         \
+            values[i] = convert(((const type *)row)[first + i * step]);                            \
     }                                                                                              \
     break
     enum { SIGNED = 100, FLOAT = 200 };

@@ -48,7 +48,8 @@ rd_status rd_image_set_size(rd_image_file *file, uint32_t width, uint32_t height
 double rd_unless_placeholder(double microns);
 
 /* Converts `count` samples, `step` apart and starting at `first`, from a row whose type is that of
- * `info`. Whole bytes are in this machine's order, and other widths are packed from the top bit. */
+ * `info`. Whole bytes are aligned and in this machine's order; other widths are packed from the top
+ * bit. */
 void rd_unpack_row(const rd_image_info *info, const unsigned char *row, size_t first, size_t step,
                    size_t count, double *values);
 

@@ -118,7 +118,11 @@ static void find_header(reader *in, rd_csv_cursor start) {
     bool seen_data = false, seen_name = false;
     for (int i = 0; i < TITLE_RECORDS && rd_csv_next(&cursor, &in->header); i++, before = cursor) {
         int axis = find_axis(&in->header);
-        if (axis >= 0 && !(seen_data && in->header.is_comment) && start_body(in, cursor, axis))
+        /* Of a block of comments, only the last line above the numbers may be the header. */
+        rd_csv_cursor ahead = cursor;
+        bool is_remark = in->header.is_comment &&
+                         (seen_data || (rd_csv_next(&ahead, &in->record) && in->record.is_comment));
+        if (axis >= 0 && !is_remark && start_body(in, cursor, axis))
             return;
         seen_data |= is_data(&in->header);
         bool has_name = axis >= 0 && in->header.count > 1 && count_numbers(&in->header) == 0;
@@ -467,7 +471,7 @@ rd_status rd_times_read(const char *path, double **times, int *count, rd_error *
         status = read_times(in, &table, error);
     if (!status) {
         size_t bytes = (size_t)table.row_count * sizeof **times;
-        *times = malloc(bytes);
+        *times = bytes > 0 ? malloc(bytes) : NULL;
         if (*times) {
             memcpy(*times, table.columns[table.time_column].values, bytes);
             *count = table.row_count;

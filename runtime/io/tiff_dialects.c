@@ -36,7 +36,7 @@ rd_status rd_tiff_set_shape(rd_tiff *tiff, double frames, double slices, double 
 /* For pages in the map's own order. The dimensions must multiply to their number. */
 static rd_status map_in_order(rd_tiff *tiff, double frames, double slices, double channel_pages,
                               rd_error *error) {
-    if (rd_tiff_set_shape(tiff, frames, slices, channel_pages, error))
+    if (rd_tiff_set_shape(tiff, frames, slices, channel_pages, error) || !tiff->map)
         return error->status;
     int count = (int)frames * (int)slices * (int)channel_pages;
     for (int i = 0, page = 0; i < count; i++) {
@@ -138,16 +138,15 @@ static void calibrate_imagej(rd_tiff *tiff, const char *text) {
 
 /* One page under a header that counts several is a run of planes, or a run that was cut short, or
  * one frame that was saved with the header of its movie. What lies after the page tells which. */
-static rd_status check_run(rd_tiff *tiff, double planes, size_t description_bytes,
-                           rd_error *error) {
-    uint64_t directory = tiff->pages[tiff->main_page].offset;
-    bool directory_is_first = directory < tiff->pixels_at;
+static rd_status check_run(rd_tiff *tiff, double planes, rd_error *error) {
+    const double padding = 16, start = (double)tiff->pixels_at, plane = (double)tiff->pixel_bytes;
+    double directory = (double)tiff->pages[tiff->main_page].offset;
+    double description = (double)rd_tiff_find_tag(tiff, TIFFTAG_IMAGEDESCRIPTION).offset;
+    bool ends_in_pixels = directory < start && description < start;
     double room =
-        (double)(directory_is_first ? tiff->file->size : directory) - (double)tiff->pixels_at;
-    double plane = (double)tiff->pixel_bytes;
+        (ends_in_pixels ? (double)tiff->file->size : fmax(directory, description)) - start;
     tiff->is_run = plane > 0 && room >= planes * plane;
-    if (plane > 0 && !tiff->is_run && directory_is_first &&
-        room - plane >= fmin(plane, (double)description_bytes + WORD))
+    if (plane > 0 && !tiff->is_run && ends_in_pixels && room - plane >= fmin(plane, padding))
         return rd_image_cut_short(tiff->file, error);
     return RD_OK;
 }
@@ -163,7 +162,7 @@ static rd_status interpret_imagej(rd_tiff *tiff, const char *text, rd_error *err
     bool is_plain = planes == 1;
     if (is_plain)
         frames = planes = fmax(images, 1);
-    if (tiff->image_count == 1 && planes > 1 && check_run(tiff, planes, strlen(text), error))
+    if (tiff->image_count == 1 && planes > 1 && check_run(tiff, planes, error))
         return error->status;
     if (tiff->is_run || planes == tiff->image_count) {
         tiff->file->info.axis_is_unclear = is_plain && planes > 1;
