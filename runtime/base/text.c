@@ -145,10 +145,21 @@ static int64_t next_character(decoder *in) {
     return code > 0x10FFFF || (code >= 0xD800 && code < 0xE000) ? MALFORMED : code;
 }
 
+/* Passes over bytes that stand for themselves, as nearly all do, and gives their number. */
+static size_t skip_plain(decoder *in) {
+    const unsigned char *start = in->at, *at = start, *end = in->width == 1 ? in->end : start;
+    while (at < end && *at >= ' ' && *at < 0x80)
+        at++;
+    in->at = at;
+    return (size_t)(at - start);
+}
+
 static bool decodes(decoder in) {
     int64_t code = 0;
-    while (code >= 0)
+    while (code >= 0) {
+        skip_plain(&in);
         code = next_character(&in);
+    }
     return code == END;
 }
 
@@ -226,6 +237,8 @@ rd_status rd_decode_text(const char *bytes, size_t length, char **text, rd_error
             continue;
         line += code == '\n' || code == '\r';
         out = put_utf8(out, code == '\r' ? '\n' : code);
+        size_t run = code == '\r' ? 0 : skip_plain(&in);
+        out = mempcpy(out, in.at - run, run);
     }
     *out = '\0';
     *text = start;

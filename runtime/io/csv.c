@@ -132,6 +132,8 @@ static void read_record(rd_csv_cursor *cursor, rd_record *record) {
             record->cells[column] = cell;
         if (cell.length > 0)
             record->count = column + 1;
+        if (record->count > RD_TABLE_COLUMNS)
+            cursor->at = strchrnul(cursor->at, '\n');
         if (*cursor->at == '\0')
             return;
         if (*cursor->at++ == '\n') {

@@ -20,7 +20,7 @@ typedef struct {
 
 typedef struct {
     int line;
-    int count;       /* up to the last cell that is not empty; may exceed RD_TABLE_COLUMNS */
+    int count; /* up to the last cell that is not empty; over RD_TABLE_COLUMNS means too many */
     bool is_comment; /* it opens with #, which is not part of the first cell */
     bool has_open_quote;
     rd_cell cells[RD_TABLE_COLUMNS];

@@ -42,6 +42,20 @@ static int shown(rd_cell cell) {
     return length;
 }
 
+static rd_status too_large(const char *path, rd_error *error) {
+    return rd_fail(error, RD_BAD_INPUT, "'%s' is too large: the limit is %d rows and %d cells",
+                   path, RD_TABLE_ROWS, RD_TABLE_CELLS);
+}
+
+static int count_filled_lines(const char *text) {
+    int count = 0;
+    for (; *text; text += *text == '\n') {
+        count += *text != '\n';
+        text = strchrnul(text, '\n');
+    }
+    return count;
+}
+
 static rd_status load_text(const char *path, char **text, rd_error *error) {
     char *bytes = NULL;
     size_t length = 0;
@@ -54,6 +68,8 @@ static rd_status load_text(const char *path, char **text, rd_error *error) {
                          "'%s' is a spreadsheet workbook; save the sheet as CSV", path);
     else if (rd_decode_text(bytes, length, text, &cause))
         status = rd_fail(error, RD_BAD_INPUT, "'%s': %.500s", path, cause.message);
+    else if (count_filled_lines(*text) > RD_TABLE_ROWS + TITLE_RECORDS)
+        status = too_large(path, error);
     else
         rd_csv_tidy(*text);
     free(bytes);
@@ -160,8 +176,8 @@ static rd_status open_reader(const char *path, reader **opened, rd_error *error)
         in->body.separator = '\n';
     in->width = in->header.count;
     if (in->width > RD_TABLE_COLUMNS)
-        return rd_fail(error, RD_BAD_INPUT, "'%s' has %d columns, and the limit is %d", path,
-                       in->width, RD_TABLE_COLUMNS);
+        return rd_fail(error, RD_BAD_INPUT, "'%s' has too many columns: the limit is %d", path,
+                       RD_TABLE_COLUMNS);
     for (int i = 0; i < in->width; i++)
         in->columns[i].heading = rd_heading_read(in->header.cells[i], rd_csv_cell(&in->units, i));
     return RD_OK;
@@ -198,9 +214,7 @@ static rd_status survey(reader *in, int *row_count, rd_error *error) {
         if (check_row(in, error))
             return error->status;
         if (++rows > RD_TABLE_ROWS || (long long)rows * in->width > RD_TABLE_CELLS)
-            return rd_fail(error, RD_BAD_INPUT,
-                           "'%s' is too large: the limit is %d rows and %d cells", in->path,
-                           RD_TABLE_ROWS, RD_TABLE_CELLS);
+            return too_large(in->path, error);
     }
     if (rows == 0)
         return rd_fail(error, RD_BAD_INPUT, "'%s' has no rows of numbers", in->path);

@@ -229,7 +229,7 @@ static void limits(void **state) {
                    "2000000 rows");
     expect_ok(read_repeated("t", ",A", RD_TABLE_COLUMNS - 1, "\n0,1\n", &error), &error);
     expect_refusal(read_repeated("t", ",A", RD_TABLE_COLUMNS, "\n0,1\n", &error), &error,
-                   "16385 columns, and the limit is 16384");
+                   "too many columns: the limit is 16384");
     char header[202] = "t";
     for (size_t i = 0; i < 100; i++)
         memcpy(header + 1 + 2 * i, ",A", 3);
