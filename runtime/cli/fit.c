@@ -40,7 +40,7 @@ static rd_status search(cli_run *run, const rd_fit_state *resumed) {
 }
 
 rd_status cli_fit(cli_session *session) {
-    cli_run run = {0};
+    cli_run run = {.session = session};
     rd_fit_state *resumed = NULL;
     rd_status status = cli_agree(session, load(&run, session, &resumed));
     if (!status)

@@ -6,9 +6,9 @@
 #include <time.h>
 
 /* A blocking call would spin, and take a processor from a rank that is still at work. */
-static void wait_for(MPI_Request *request) {
+static void sleep_until_done(MPI_Request request) {
     long pause = 1000;
-    for (int done = 0; MPI_Test(request, &done, MPI_STATUS_IGNORE), !done;) {
+    for (int done = 0; MPI_Request_get_status(request, &done, MPI_STATUS_IGNORE), !done;) {
         nanosleep(&(struct timespec){.tv_nsec = pause}, NULL);
         if (pause < 2000000)
             pause *= 2;
@@ -22,7 +22,8 @@ static void merge(double *values, size_t count) {
         MPI_Iallreduce(MPI_IN_PLACE, values + first,
                        (int)(count - first < most ? count - first : most), MPI_DOUBLE, MPI_SUM,
                        MPI_COMM_WORLD, &request);
-        wait_for(&request);
+        sleep_until_done(request);
+        MPI_Wait(&request, MPI_STATUS_IGNORE);
     }
 }
 
