@@ -11,10 +11,13 @@
 
 enum { SLOTS = 4 * RD_LANES };
 
-static void make_grid(rd_grid *grid, rd_lattice lattice, const unsigned char *inside) {
+static rd_grid make_grid(rd_lattice lattice, const unsigned char *inside) {
     rd_shape shape;
-    assert_true(rd_shape_from_mask(&shape, &lattice, inside) && rd_grid_create(grid, &shape));
+    rd_grid grid;
+    assert_true(rd_shape_from_mask(&shape, &lattice, inside));
+    assert_true(rd_grid_create(&grid, &shape));
     rd_shape_free(&shape);
+    return grid;
 }
 
 static void data_probes_and_fields_follow_the_cells(void **state) {
@@ -22,8 +25,8 @@ static void data_probes_and_fields_follow_the_cells(void **state) {
     static const unsigned char inside[16] = {0, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1};
     rd_experiment experiments[2] = {{.series_count = 1, .observation_count = 1}};
     const rd_grid *grid = &experiments[0].grid;
-    make_grid(&experiments[0].grid, (rd_lattice){2, {4, 4, 1}, {1, 1, 1}}, inside);
-    make_grid(&experiments[1].grid, (rd_lattice){0, {1, 1, 1}, {1, 1, 1}}, NULL);
+    experiments[0].grid = make_grid((rd_lattice){2, {4, 4, 1}, {1, 1, 1}}, inside);
+    experiments[1].grid = make_grid((rd_lattice){0, {1, 1, 1}, {1, 1, 1}}, NULL);
     assert_int_equal(grid->slot_count, SLOTS);
 
     /* The first frame and the field hold each pixel's number. The second frame has gaps. */
