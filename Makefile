@@ -51,7 +51,7 @@ $(BUILD)/grammar/lexer.c: grammar/lexer.l
 	flex --header-file=$(@:.c=.h) -o $@ $<
 
 # Files built into the programs by RD_EMBED, which the compiler's dependency lists do not show.
-$(call objects,$(wildcard compiler/emit/*.c)): runtime/abi.h $(wildcard compiler/emit/*.inc)
+$(call objects,$(wildcard compiler/emit/*.c)): runtime/abi.h $(wildcard compiler/*/*.inc)
 $(call objects,$(wildcard runtime/report/*.c)): $(wildcard runtime/report/page/*)
 
 unit-tests: $(UNIT_TESTS)

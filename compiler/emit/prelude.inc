@@ -1,0 +1,38 @@
+double exp(double), log(double), log10(double), sqrt(double), fabs(double), pow(double, double);
+double sin(double), cos(double), tan(double), asin(double), acos(double), atan(double);
+double sinh(double), cosh(double), tanh(double), asinh(double), acosh(double), atanh(double);
+double floor(double), ceil(double), trunc(double), tgamma(double);
+double atan2(double, double), fmod(double, double);
+
+#define RD_INFINITY exp(1e3)
+#define RD_NAN (RD_INFINITY * 0.0)
+
+/* An rd_value holds one quantity in RD_WIDTH cells; F_each applies F to each of them. */
+#ifndef RD_WIDTH
+#define RD_WIDTH 1
+#endif
+#if RD_WIDTH == 1
+typedef double rd_value;
+#define rd_all(x) (x)
+#define RD_LANE(value) value
+#else
+typedef double rd_value __attribute__((vector_size(8 * RD_WIDTH), may_alias));
+#define rd_all(x) ((x) - (rd_value){0})
+#define RD_LANE(value) value[l]
+#endif
+#define RD_EACH(f, parameters, arguments)                                                          \
+    static inline rd_value f##_each parameters {                                                   \
+        for (int l = 0; l < RD_WIDTH; l++)                                                         \
+            RD_LANE(a) = f arguments;                                                              \
+        return a;                                                                                  \
+    }
+#define RD_EACH_1(f) RD_EACH(f, (rd_value a), (RD_LANE(a)))
+#define RD_EACH_2(f) RD_EACH(f, (rd_value a, rd_value b), (RD_LANE(a), RD_LANE(b)))
+#define RD_EACH_3(f)                                                                               \
+    RD_EACH(f, (rd_value a, rd_value b, rd_value c), (RD_LANE(a), RD_LANE(b), RD_LANE(c)))
+
+/* The index of a block's row i, counted in rd_values. */
+#define ROW(i) ((i) * (RD_LANES / RD_WIDTH))
+
+/* One of several parts of a long kernel, which compile much sooner apart. */
+#define RD_PIECE __attribute__((noinline))

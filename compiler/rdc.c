@@ -1,0 +1,124 @@
+/* The library's entry points, and the passes in order. Each entry point sets the arena's escape, so
+ * the passes need no checks for lack of memory, and one that meets a limit can simply stop. */
+#include "compiler/rdc.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+#include "compiler/emit/emit.h"
+#include "compiler/support/limits.h"
+#include "compiler/write/write.h"
+
+struct rdc_unit {
+    rdc_context context;
+    rdc_model model;
+    rdc_network network;
+    const char *kernels, *tables; /* the tables are those for the current folder */
+    bool lacks_memory;
+};
+
+static void run_passes(rdc_unit *unit, rdc_source *source) {
+    rdc_model *model = &unit->model;
+    model->graph.span = (rdc_span){source, 0, 0};
+    rdc_parse(&unit->context, source, &model->program);
+    rdc_resolve(model);
+    if (rdc_has_errors(unit))
+        return;
+    rdc_analyse(model, &unit->network);
+    /* Emitted even for a mere check, so that a model that passes is within every limit. */
+    unit->kernels = rdc_emit_kernels(model, &unit->network);
+    unit->tables = rdc_emit_tables(model, &unit->network, ".");
+}
+
+/* Reads the file if there is no text. */
+static void compile(rdc_unit *unit, const char *path, const char *text, size_t length) {
+    rdc_context *context = &unit->context;
+    if (setjmp(context->arena.escape)) {
+        unit->lacks_memory = !context->has_given_up;
+        return;
+    }
+    context->path = rdc_copy(&context->arena, path, strlen(path));
+    rdc_source *source = text ? rdc_add_source(context, path, text, length, (rdc_span){0})
+                              : rdc_load_source(context, path, (rdc_span){0});
+    if (source)
+        run_passes(unit, source);
+}
+
+rdc_unit *rdc_compile_text(const char *path, const char *text, size_t length,
+                           const rdc_options *options) {
+    rdc_unit *unit = calloc(1, sizeof *unit);
+    if (!unit)
+        return NULL;
+    unit->model.context = unit->model.graph.context = &unit->context;
+    unit->model.relax_option = options && options->relax;
+    compile(unit, path, text, length);
+    if (unit->context.path)
+        return unit;
+    rdc_free(unit);
+    return NULL;
+}
+
+rdc_unit *rdc_compile(const char *path, const rdc_options *options) {
+    return rdc_compile_text(path, NULL, 0, options);
+}
+
+void rdc_free(rdc_unit *unit) {
+    if (unit)
+        rdc_arena_free(&unit->context.arena);
+    free(unit);
+}
+
+bool rdc_has_errors(const rdc_unit *unit) {
+    return unit->context.error_count || unit->lacks_memory;
+}
+
+void rdc_print_diagnostics(const rdc_unit *unit, FILE *stream) {
+    rdc_write_diagnostics(&unit->context, stream);
+    if (unit->lacks_memory)
+        fprintf(
+            stream,
+            "%s: error: the model needs more memory than there is, or than the limit of %d MB\n",
+            unit->context.path, RDC_MAX_ARENA_MB);
+}
+
+/* Each later request has the whole budget of work to itself. */
+static rdc_model *afresh(rdc_unit *unit) {
+    unit->model.graph.steps = 0;
+    return &unit->model;
+}
+
+static const char *emit(rdc_unit *unit, const char *folder) {
+    rdc_text out = {.arena = &unit->context.arena};
+    rdc_put(&out, rdc_emit_origin(&unit->model, folder));
+    rdc_put(&out, unit->kernels);
+    rdc_put(&out, strcmp(folder, ".") != 0 ? rdc_emit_tables(afresh(unit), &unit->network, folder)
+                                           : unit->tables);
+    return out.bytes;
+}
+
+const char *rdc_emit(rdc_unit *unit, const char *folder) {
+    if (setjmp(unit->context.arena.escape))
+        return NULL;
+    return emit(unit, folder);
+}
+
+const char *rdc_explain(rdc_unit *unit, bool as_json) {
+    if (setjmp(unit->context.arena.escape))
+        return NULL;
+    return (as_json ? rdc_explain_json : rdc_explain_text)(afresh(unit), &unit->network);
+}
+
+int rdc_source_count(const rdc_unit *unit) {
+    return unit->context.sources.count;
+}
+
+const char *rdc_source_path(const rdc_unit *unit, int index) {
+    return unit->context.sources.items[index]->path;
+}
+
+const char *rdc_restate(rdc_unit *unit, const char *folder, const double *values,
+                        const rdc_fitted_field *fields, int field_count) {
+    if (setjmp(unit->context.arena.escape))
+        return NULL;
+    return rdc_write_model(afresh(unit), folder, values, fields, field_count);
+}

@@ -1,0 +1,131 @@
+/* Warnings about what has no effect, which is most often a misspelt name. */
+#include "compiler/resolve/resolver.h"
+#include "compiler/support/limits.h"
+
+typedef enum { UNUSED, IN_STEPS, SMOOTHLY } use;
+
+static void warn_of_idle_species(rdc_resolver *r) {
+    const rdc_model *model = r->model;
+    rdc_map reacting = {0};
+    for (int i = 0; i < model->reactions.count; i++) {
+        const rdc_reaction *reaction = &model->reactions.items[i];
+        for (int side = 0; side < 2; side++) {
+            rdc_terms terms = side ? reaction->products : reaction->reactants;
+            for (int j = 0; j < terms.count; j++)
+                rdc_insert(r->arena, &reacting, rdc_leaf_name(model, terms.items[j].who), r);
+        }
+    }
+    rdc_walk(r->graph, NULL, 0);
+    for (int i = 0; i < model->reactions.count; i++)
+        rdc_walk_on(r->graph, model->reactions.items[i].rate);
+    for (int i = 0; i < model->species.count && r->context->warning_count < RDC_MAX_ERRORS; i++) {
+        rdc_name name = model->species.items[i].name;
+        if (rdc_find(&reacting, name.text) || rdc_is_doubtful(r, name.text) ||
+            rdc_leaf(r->graph, RDC_SPECIES, i)->walk == r->graph->walks)
+            continue;
+        rdc_warn(r->context, name.span, "'%s' takes part in no reaction", name.text);
+        rdc_nearest nearest = {.wanted = name.text};
+        rdc_consider_keys(&nearest, &reacting);
+        if (nearest.best)
+            rdc_help(r->context, "did you mean '%s'?", nearest.best);
+    }
+}
+
+static void add_root(rdc_resolver *r, rdc_exprs *roots, rdc_expr *expr) {
+    if (expr)
+        RDC_PUSH(r->arena, *roots, expr);
+}
+
+static rdc_exprs all_expressions(rdc_resolver *r) {
+    rdc_model *model = r->model;
+    rdc_exprs roots = {0};
+    for (int i = 0; i < model->reactions.count; i++)
+        add_root(r, &roots, model->reactions.items[i].rate);
+    for (int i = 0; i < model->species.count; i++)
+        add_root(r, &roots, model->species.items[i].volume);
+    for (int e = 0; e < model->experiment_count; e++) {
+        const rdc_experiment *x = &model->experiments[e];
+        add_root(r, &roots, x->condition.expr);
+        for (int i = 0; i < model->inputs.count; i++)
+            add_root(r, &roots, model->inputs.items[i].values[e].expr);
+        for (int i = 0; i < model->variants.count; i++)
+            add_root(r, &roots, model->variants.items[i].values[e]);
+        for (int i = 0; i < model->species.count; i++) {
+            add_root(r, &roots, x->diffusion[i].expr);
+            add_root(r, &roots, x->initial[i].value.expr);
+        }
+        for (int i = 0; i < x->events.count; i++)
+            for (int j = 0; j < x->events.items[i].values.count; j++)
+                add_root(r, &roots, x->events.items[i].values.items[j].expr);
+        for (int i = 0; i < x->observations.count; i++) {
+            add_root(r, &roots, x->observations.items[i].data.expr);
+            add_root(r, &roots, x->observations.items[i].model.expr);
+            add_root(r, &roots, x->observations.items[i].blur.expr);
+        }
+        for (int i = 0; i < x->outputs.count; i++)
+            add_root(r, &roots, x->outputs.items[i].value.expr);
+    }
+    return roots;
+}
+
+static use *uses_of_parameters(rdc_resolver *r) {
+    rdc_exprs roots = all_expressions(r), nodes = rdc_walk(r->graph, roots.items, roots.count);
+    bool *is_smooth = RDC_NEW(r->arena, bool, nodes.count);
+    use *uses = RDC_NEW(r->arena, use, r->model->parameters.count);
+    for (int i = 0; i < roots.count; i++)
+        is_smooth[roots.items[i]->position] = true;
+    for (int i = nodes.count - 1; i >= 0; i--) {
+        const rdc_expr *node = nodes.items[i];
+        for (int j = 0; j < node->arity; j++)
+            is_smooth[node->operands[j]->position] |= is_smooth[i] && rdc_is_smooth_in(node, j);
+        if (node->op == RDC_PARAMETER)
+            uses[node->index] = is_smooth[i] ? SMOOTHLY : IN_STEPS;
+    }
+    return uses;
+}
+
+/* A name that only a rate mentions is suspect if it is close to a species, or to a parameter that
+ * nothing uses. */
+static void warn_of_misspelling(rdc_resolver *r, const rdc_parameter *p, const rdc_map *unused) {
+    rdc_nearest nearest = {.wanted = p->subject};
+    rdc_consider_keys(&nearest, unused);
+    const rdc_symbol *symbol = rdc_find(&r->outer.names, p->subject);
+    if (!nearest.best && symbol && !symbol->is_forward && !symbol->is_backward)
+        rdc_consider_keys(&nearest, &r->molecules);
+    if (!nearest.best)
+        return;
+    rdc_warn(r->context, p->span, "'%s' is not declared", p->subject);
+    rdc_help(r->context, "did you mean '%s'?", nearest.best);
+}
+
+static void warn_of_parameters(rdc_resolver *r) {
+    const rdc_model *model = r->model;
+    const use *uses = uses_of_parameters(r);
+    rdc_map unused = {0};
+    for (int i = 0; i < model->parameters.count; i++) {
+        const rdc_parameter *p = &model->parameters.items[i];
+        if (uses[i] == UNUSED)
+            rdc_insert(r->arena, &unused, p->subject, r);
+        if (p->entry.state != RD_UNKNOWN || uses[i] == SMOOTHLY)
+            continue;
+        rdc_warn(r->context, p->span, "the unknown '%s' %s, so a fit cannot find it", p->entry.name,
+                 uses[i] == UNUSED ? "is not used"
+                                   : "is only compared or rounded and has no gradient");
+        if (uses[i] == IN_STEPS)
+            rdc_help(r->context, "make the step smooth, as in (1 + tanh((t - t0) / width)) / 2");
+    }
+    for (int i = 0, searches = 0; i < model->parameters.count && searches < RDC_MAX_ERRORS; i++) {
+        const rdc_parameter *p = &model->parameters.items[i];
+        if (p->kind == RDC_STATEMENT_PARAM && (!p->statement || p->statement->kind != p->kind)) {
+            warn_of_misspelling(r, p, &unused);
+            searches++;
+        }
+    }
+}
+
+void rdc_warn_of_unused(rdc_resolver *r) {
+    if (r->model->reactions.count)
+        warn_of_idle_species(r);
+    if (!r->context->error_count)
+        warn_of_parameters(r);
+}

@@ -1,0 +1,190 @@
+/* Reading sources, finding lines and columns in them, and the arithmetic of paths. */
+#include "compiler/support/source.h"
+
+#include <limits.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "compiler/support/limits.h"
+#include "runtime/base/text.h"
+
+/* Characters without width that come along when text is pasted: soft hyphen, zero-width space,
+ * word joiner, byte-order mark and the marks of writing direction. Returns their length or 0. */
+static int invisible_length(const unsigned char *c) {
+    if (c[0] == 0xC2 && c[1] == 0xAD)
+        return 2;
+    if (c[0] == 0xE2 && c[1] == 0x80)
+        return c[2] == 0x8B || c[2] == 0x8E || c[2] == 0x8F || (c[2] >= 0xAA && c[2] <= 0xAE) ? 3
+                                                                                              : 0;
+    if (c[0] == 0xE2 && c[1] == 0x81)
+        return c[2] == 0xA0 || (c[2] >= 0xA6 && c[2] <= 0xA9) ? 3 : 0;
+    return c[0] == 0xEF && c[1] == 0xBB && c[2] == 0xBF ? 3 : 0;
+}
+
+static int drop_invisible(char *text) {
+    char *out = text;
+    for (const char *in = text; *in;) {
+        int skipped = invisible_length((const unsigned char *)in);
+        if (skipped)
+            in += skipped;
+        else
+            *out++ = *in++;
+    }
+    *out = 0;
+    return (int)(out - text);
+}
+
+/* Moves heap memory into the arena, and frees it also when the arena escapes. */
+static char *adopt(rdc_arena *arena, char *bytes, size_t length) {
+    rdc_arena before = *arena;
+    char *volatile copy = NULL;
+    if (!setjmp(arena->escape))
+        copy = rdc_copy(arena, bytes, length);
+    memcpy(arena->escape, before.escape, sizeof before.escape);
+    free(bytes);
+    if (!copy)
+        longjmp(arena->escape, 1);
+    return copy;
+}
+
+rdc_source *rdc_add_source(rdc_context *context, const char *path, const char *bytes, size_t length,
+                           rdc_span from) {
+    rdc_arena *arena = &context->arena;
+    context->source_bytes += length;
+    if (context->source_bytes > RDC_MAX_SOURCE_BYTES)
+        rdc_give_up(context, from, "the model's files hold more than the limit of %d MB",
+                    RDC_MAX_SOURCE_BYTES >> 20);
+    if (context->sources.count == RDC_MAX_FILES)
+        rdc_give_up(context, from, "the model reads more than the limit of %d files",
+                    RDC_MAX_FILES);
+    rd_error error;
+    char *decoded;
+    if (rd_decode_text(bytes, length, &decoded, &error) != RD_OK) {
+        rdc_error(context, from, "cannot read '%s' as a model: %s", path, error.message);
+        return NULL;
+    }
+    char *text = adopt(arena, decoded, strlen(decoded));
+    rdc_source *source = RDC_NEW(arena, rdc_source, 1);
+    *source = (rdc_source){.path = rdc_copy(arena, path, strlen(path)),
+                           .text = text,
+                           .length = drop_invisible(text),
+                           .index = context->sources.count,
+                           .hash = rdc_hash(bytes, length),
+                           .known_column = 1};
+    RDC_PUSH(arena, source->line_starts, 0);
+    for (int i = 0; i < source->length; i++)
+        if (text[i] == '\n')
+            RDC_PUSH(arena, source->line_starts, i + 1);
+    RDC_PUSH(arena, context->sources, source);
+    return source;
+}
+
+rdc_source *rdc_load_source(rdc_context *context, const char *path, rdc_span from) {
+    rd_error error;
+    char *bytes;
+    size_t length;
+    if (rd_read_file(path, RDC_MAX_SOURCE_BYTES, &bytes, &length, &error) != RD_OK) {
+        rdc_error(context, from, "%s", error.message);
+        return NULL;
+    }
+    return rdc_add_source(context, path, adopt(&context->arena, bytes, length), length, from);
+}
+
+static int count_characters(const char *text, int start, int end) {
+    int count = 0;
+    for (int i = start; i < end; i++)
+        count += (text[i] & 0xC0) != 0x80;
+    return count;
+}
+
+rdc_position rdc_locate(rdc_span span) {
+    rdc_source *source = span.source;
+    const int *starts = source->line_starts.items;
+    int line = 0, count = source->line_starts.count;
+    for (int past = count; past - line > 1;) {
+        int middle = (line + past) / 2;
+        *(starts[middle] <= span.start ? &line : &past) = middle;
+    }
+    int start = starts[line], end = line + 1 < count ? starts[line + 1] - 1 : source->length;
+    if (source->known_offset < start || source->known_offset > end) {
+        source->known_offset = start;
+        source->known_column = 1;
+    }
+    source->known_column += count_characters(source->text, source->known_offset, span.start) -
+                            count_characters(source->text, span.start, source->known_offset);
+    source->known_offset = span.start;
+    return (rdc_position){line + 1, source->known_column, {source, start, end}};
+}
+
+rdc_span rdc_join(rdc_span first, rdc_span last) {
+    return (rdc_span){first.source, first.start, last.end};
+}
+
+const char *rdc_where(rdc_context *context, rdc_span span) {
+    return rdc_format(&context->arena, "%s:%d", span.source->path, rdc_locate(span).line);
+}
+
+const char *rdc_excerpt(rdc_context *context, rdc_span span) {
+    enum { LONGEST = 400 };
+    rdc_text out = {.arena = &context->arena};
+    bool is_quoted = false;
+    for (int i = span.start; i < span.end; i++) {
+        const char *c = span.source->text + i;
+        is_quoted ^= *c == '"';
+        if (out.length >= LONGEST && (*c & 0xC0) != 0x80) {
+            rdc_put(&out, "…");
+            break;
+        }
+        if (!is_quoted && *c == '#')
+            i += (int)strcspn(c, "\n") - 1;
+        else if (is_quoted || (unsigned char)*c > ' ')
+            rdc_append(&out, c, 1);
+        else if (out.length && out.bytes[out.length - 1] != ' ')
+            rdc_put(&out, " ");
+    }
+    return rdc_string(&out);
+}
+
+const char *rdc_base_name(const char *path) {
+    const char *slash = strrchr(path, '/');
+    return slash ? slash + 1 : path;
+}
+
+const char *rdc_path_in(rdc_arena *arena, const char *source, const char *written) {
+    int folder = *written == '/' ? 0 : (int)(rdc_base_name(source) - source);
+    return rdc_format(arena, "%.*s%s", folder, source, written);
+}
+
+/* The folder without links, ending in a slash; null if it does not exist. */
+static const char *real_folder(rdc_arena *arena, const char *folder) {
+    char real[PATH_MAX];
+    if (!realpath(*folder ? folder : ".", real))
+        return NULL;
+    return rdc_format(arena, "%s%s", real, real[1] ? "/" : "");
+}
+
+const char *rdc_path_from(rdc_arena *arena, const char *folder, const char *path) {
+    const char *name = rdc_base_name(path);
+    const char *target = real_folder(arena, rdc_copy(arena, path, (size_t)(name - path)));
+    if (!target && *path == '/')
+        return path;
+    if (!target) {
+        target = real_folder(arena, ".");
+        name = path;
+    }
+    if (!target)
+        return path;
+    const char *base = real_folder(arena, folder);
+    size_t common = 0;
+    for (size_t i = 0; base && base[i] && base[i] == target[i]; i++)
+        if (base[i] == '/')
+            common = i + 1;
+    if (common <= 1) /* Folders that share only the root do not move together. */
+        return rdc_format(arena, "%s%s", target, name);
+    rdc_text out = {.arena = arena};
+    for (const char *c = base + common; *c; c++)
+        if (*c == '/')
+            rdc_put(&out, "../");
+    rdc_print(&out, "%s%s", target + common, name);
+    return rdc_string(&out);
+}

@@ -1,0 +1,222 @@
+/* States a model again as one file, with new values.
+ *
+ * Statements are copied as they were written, with included files in place and paths made good for
+ * the new folder. One that gives parameters is written afresh, a name a line. What a default or
+ * nothing gave is stated at the end of its experiment, or of the file. */
+#include <math.h>
+#include <string.h>
+
+#include "compiler/write/write.h"
+
+typedef struct {
+    rdc_model *model;
+    rdc_arena *arena;
+    rdc_text out;
+    const char *folder;
+    const double *values;
+    const rdc_fitted_field *fields;
+    int field_count;
+    rdc_map parameters, fields_by_key; /* by key_of, to indices */
+    rdc_map written;                   /* keys */
+    rdc_map names;                     /* all that the model uses */
+} writer;
+
+static const char *key_of(writer *w, rdc_statement_kind kind, int experiment, const char *name) {
+    return rdc_format(w->arena, "%d %d %s", kind, experiment, name);
+}
+
+static const char *text_between(writer *w, const rdc_source *source, int start, int end) {
+    return rdc_copy(w->arena, source->text + start, (size_t)(end - start));
+}
+
+static const char *keyword_and_name(writer *w, rdc_statement_kind kind, const char *name) {
+    if (kind == RDC_STATEMENT_PARAM)
+        return rdc_format(w->arena, "param %s", rdc_spell_operand(w->arena, name));
+    return rdc_format(w->arena, "%s %s", kind == RDC_STATEMENT_INITIAL ? "initial" : "diffusion",
+                      rdc_spell_species(w->arena, name));
+}
+
+static void begin_line(writer *w, int experiment) {
+    rdc_put(&w->out, experiment < 0 ? "" : "  ");
+}
+
+static void write_range(writer *w, double lower, double upper) {
+    rdc_print(&w->out, " in [%s, %s]", rdc_decimal(w->arena, lower), rdc_decimal(w->arena, upper));
+}
+
+static void write_parameter(writer *w, int index) {
+    const rdc_parameter *p = &w->model->parameters.items[index];
+    bool is_unknown = p->entry.state == RD_UNKNOWN, has_value = isfinite(w->values[index]);
+    double value = has_value ? w->values[index] : p->entry.value;
+    has_value |= p->entry.has_start;
+    if (!has_value && !is_unknown && !(p->statement && p->statement->kind == p->kind))
+        return;
+    begin_line(w, p->experiment);
+    rdc_put(&w->out, keyword_and_name(w, p->kind, p->subject));
+    if (has_value) /* Rounding in a fit's transform must not put a start outside its bounds. */
+        rdc_print(&w->out, " = %s",
+                  rdc_decimal(w->arena, is_unknown
+                                            ? fmin(fmax(value, p->entry.lower), p->entry.upper)
+                                            : value));
+    if (is_unknown)
+        write_range(w, p->entry.lower, p->entry.upper);
+    rdc_put(&w->out, "\n");
+}
+
+static void write_field(writer *w, int index) {
+    const rdc_fitted_field *field = &w->fields[index];
+    const rdc_initial *initial = &w->model->experiments[field->experiment].initial[field->species];
+    const char *name;
+    int number = index;
+    do
+        name = rdc_format(w->arena, "fitted_field_%d", ++number);
+    while (rdc_find(&w->names, name));
+    rdc_insert(w->arena, &w->names, name, w);
+    begin_line(w, initial->statement->experiment);
+    rdc_print(&w->out, "data %s = %s\n", name, rdc_quote(w->arena, field->path));
+    begin_line(w, initial->statement->experiment);
+    rdc_print(&w->out, "%s = field %s",
+              keyword_and_name(w, RDC_STATEMENT_INITIAL,
+                               w->model->species.items[field->species].name.text),
+              name);
+    write_range(w, initial->lower, initial->upper);
+    if (initial->smooth > 0)
+        rdc_print(&w->out, " smooth %s", rdc_decimal(w->arena, initial->smooth));
+    rdc_put(&w->out, "\n");
+}
+
+/* False if there is nothing new to say of this name. */
+static bool write_value(writer *w, const char *key) {
+    int parameter = rdc_find_index(&w->parameters, key),
+        field = rdc_find_index(&w->fields_by_key, key);
+    if (rdc_find(&w->written, key))
+        return true;
+    rdc_insert(w->arena, &w->written, key, w);
+    if (field >= 0)
+        write_field(w, field);
+    else if (parameter >= 0)
+        write_parameter(w, parameter);
+    return field >= 0 || parameter >= 0;
+}
+
+static void write_values(writer *w, const rdc_statement *s) {
+    const rdc_source *source = s->span.source;
+    const rdc_name *last = &s->names.items[s->names.count - 1];
+    int tail = last->span.end;
+    if (last->is_bracketed && s->kind != RDC_STATEMENT_PARAM) /* whose span has the brackets */
+        tail += (int)strcspn(source->text + tail, "]") + 1;
+    for (int i = 0; i < s->names.count; i++) {
+        const char *name = s->names.items[i].text;
+        if (write_value(w, key_of(w, s->kind, s->experiment, name)))
+            continue;
+        begin_line(w, s->experiment);
+        rdc_print(&w->out, "%s%s\n", keyword_and_name(w, s->kind, name),
+                  text_between(w, source, tail, s->span.end));
+    }
+}
+
+/* Copies up to a path, and the path as it must now read. Returns where to go on. */
+static int copy_path(writer *w, int from, rdc_name path) {
+    const char *found = rdc_path_in(w->arena, path.span.source->path, path.text);
+    rdc_print(&w->out, "%s%s", text_between(w, path.span.source, from, path.span.start),
+              rdc_quote(w->arena, rdc_path_from(w->arena, w->folder, found)));
+    return path.span.end;
+}
+
+static void copy_statement(writer *w, const rdc_statement *s) {
+    const rdc_option *times = rdc_find_option(s, RDC_OPTION_TIMES);
+    int at = s->span.start;
+    begin_line(w, s->experiment);
+    if (s->path.text)
+        at = copy_path(w, at, s->path);
+    if (times && rdc_names_a_file(times))
+        at = copy_path(w, at, times->values.items[0]->name);
+    rdc_print(&w->out, "%s\n", text_between(w, s->span.source, at, s->span.end));
+}
+
+static const char *key_of_field(writer *w, const rdc_fitted_field *field) {
+    const rdc_initial *initial = &w->model->experiments[field->experiment].initial[field->species];
+    return key_of(w, RDC_STATEMENT_INITIAL, initial->statement->experiment,
+                  w->model->species.items[field->species].name.text);
+}
+
+static const char *key_of_parameter(writer *w, const rdc_parameter *p) {
+    return key_of(w, p->kind, p->experiment, p->subject);
+}
+
+static bool is_defaulted(const rdc_statement *s) {
+    return s && s->kind >= RDC_STATEMENT_DEFAULT_FORWARD &&
+           s->kind <= RDC_STATEMENT_DEFAULT_INITIAL;
+}
+
+/* A value stated outside would beat an experiment's own default. That is harmless, since then the
+ * experiment's values are stated too. */
+static void write_remaining(writer *w, int experiment) {
+    const rdc_model *model = w->model;
+    for (int i = 0; i < model->parameters.count; i++) {
+        const rdc_parameter *p = &model->parameters.items[i];
+        if (p->experiment == experiment && (!p->statement || is_defaulted(p->statement)))
+            write_value(w, key_of_parameter(w, p));
+    }
+    for (int i = 0; i < w->field_count; i++)
+        if (model->experiments[w->fields[i].experiment]
+                .initial[w->fields[i].species]
+                .statement->experiment == experiment)
+            write_value(w, key_of_field(w, &w->fields[i]));
+}
+
+static void index_names(writer *w) {
+    const rdc_model *model = w->model;
+    for (int i = 0; i < model->parameters.count; i++) {
+        rdc_insert_index(w->arena, &w->parameters, key_of_parameter(w, &model->parameters.items[i]),
+                         i);
+        rdc_insert(w->arena, &w->names, model->parameters.items[i].subject, w);
+    }
+    for (int i = w->field_count - 1; i >= 0; i--)
+        rdc_insert_index(w->arena, &w->fields_by_key, key_of_field(w, &w->fields[i]), i);
+    for (int i = 0; i < model->species.count; i++)
+        rdc_insert(w->arena, &w->names, model->species.items[i].name.text, w);
+    for (int i = 0; i < model->program.statements.count; i++)
+        for (int j = 0; j < model->program.statements.items[i]->names.count; j++)
+            rdc_insert(w->arena, &w->names, model->program.statements.items[i]->names.items[j].text,
+                       w);
+}
+
+static void close_experiment(writer *w, int experiment) {
+    if (experiment < 0)
+        return;
+    write_remaining(w, experiment);
+    rdc_put(&w->out, "}\n");
+}
+
+const char *rdc_write_model(rdc_model *model, const char *folder, const double *values,
+                            const rdc_fitted_field *fields, int field_count) {
+    rdc_arena *arena = &model->context->arena;
+    writer all = {model,  arena,  {.arena = arena},          folder,
+                  values, fields, .field_count = field_count},
+           *w = &all;
+    int open = -1;
+    index_names(w);
+    rdc_put(
+        &w->out,
+        "# The model with its fitted values. Unknowns keep their ranges, and start from these.\n");
+    if (model->relax_option)
+        rdc_put(&w->out, "assumptions relaxed\n");
+    for (int i = 0; i < model->program.statements.count; i++) {
+        const rdc_statement *s = model->program.statements.items[i];
+        if (s->experiment != open)
+            close_experiment(w, open);
+        open = s->experiment;
+        if (s->kind == RDC_STATEMENT_EXPERIMENT)
+            rdc_print(&w->out, "\nexperiment %s {\n",
+                      rdc_spell_species(arena, s->names.items[0].text));
+        else if (s->kind == RDC_STATEMENT_PARAM || s->kind == RDC_STATEMENT_DIFFUSION ||
+                 s->kind == RDC_STATEMENT_INITIAL)
+            write_values(w, s);
+        else
+            copy_statement(w, s);
+    }
+    close_experiment(w, open);
+    write_remaining(w, -1);
+    return w->out.bytes;
+}
