@@ -1,0 +1,26 @@
+/* Threads and vector instructions. Work is cut into tasks in a way that does not depend on the number
+ * of threads, and sums over tasks are made afterwards in task order, so neither do the results. */
+#ifndef RD_PARALLEL_H
+#define RD_PARALLEL_H
+
+/* `thread` is below the number of threads asked for: an index into scratch memory. */
+typedef void rd_task(void *context, int index, int thread);
+
+/* Runs tasks 0 to count − 1, with denormal numbers flushed to zero. Even tasks go to the threads in
+ * contiguous blocks, which keeps their data in one cache; uneven ones go to whichever is free. */
+void rd_run_even(int threads, int count, rd_task *task, void *context);
+void rd_run_uneven(int threads, int count, rd_task *task, void *context);
+
+int rd_default_threads(void);
+
+/* Compiles a function for each generation of x86 vector units, and picks one at load time. */
+#if defined(__x86_64__) && __GNUC__ >= 12 && !defined(__SANITIZE_THREAD__)
+#define RD_VECTORISED __attribute__((target_clones("arch=x86-64-v4", "arch=x86-64-v3", "default")))
+#else
+#define RD_VECTORISED
+#endif
+
+/* For the helpers of such a function, which must be compiled as part of it. */
+#define RD_INLINE static inline __attribute__((always_inline))
+
+#endif

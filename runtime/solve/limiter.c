@@ -1,0 +1,189 @@
+/* Negative values become 0, and each species is then scaled by a factor fᵢ that takes the added mass
+ * back. With W the conservation laws, p the mass of each species' positive part and b the totals,
+ *
+ *     f = 1 + Wᵀλ,    (W diag(p) Wᵀ) λ = b − W p,
+ *
+ * which is the least relative change that restores them. It is continuous in u, so J stays
+ * continuous in the parameters. The same scaling removes what an iterative solve leaves of drift. */
+#include "runtime/solve/limiter.h"
+
+#include <math.h>
+
+#include "runtime/base/parallel.h"
+
+struct rd_limiter {
+    const rd_system *system;
+    double *positive, *excess; /* per species: p, and the mass to gain */
+    double *growth;            /* per species: f − 1 */
+    double *pull;              /* per species, in the adjoint */
+    double *cholesky, *lambda;
+    /* The arguments of the present call. */
+    const double *u, *reference;
+    double *out;
+};
+
+rd_limiter *rd_limiter_create(const rd_system *system, rd_pool *pool) {
+    const size_t laws = (size_t)system->network->law_count;
+    rd_limiter *self = RD_NEW(pool, rd_limiter, 1);
+    if (!self)
+        return NULL;
+    *self = (rd_limiter){.system = system,
+                         .positive = RD_NEW(pool, double, system->species),
+                         .excess = RD_NEW(pool, double, system->species),
+                         .growth = RD_NEW(pool, double, system->species),
+                         .pull = RD_NEW(pool, double, system->species),
+                         .cholesky = RD_NEW(pool, double, laws * laws),
+                         .lambda = RD_NEW(pool, double, laws)};
+    return pool->failed ? NULL : self;
+}
+
+/* Where the model allows negative values, nothing is raised, and |u| stands in for p. */
+RD_INLINE double raised(double u, double least) {
+    return u < least ? least : u;
+}
+
+static double least_value(const rd_system *system) {
+    return system->network->keeps_sign ? 0 : -INFINITY;
+}
+
+RD_VECTORISED static void weigh(void *context, int species, int thread) {
+    (void)thread;
+    const rd_limiter *self = context;
+    const int slots = self->system->slots;
+    const double *u = self->u + (size_t)species * slots, *mass = self->system->grid->mass;
+    const double *reference = self->reference + (size_t)species * slots;
+    const double least = least_value(self->system);
+    double positive = 0, excess = 0;
+#pragma omp simd reduction(+ : positive, excess)
+    for (int i = 0; i < slots; i++) {
+        positive += mass[i] * fabs(raised(u[i], least));
+        excess += mass[i] * (reference[i] - raised(u[i], least));
+    }
+    self->positive[species] = positive;
+    self->excess[species] = excess;
+}
+
+RD_VECTORISED static void rescale(void *context, int species, int thread) {
+    (void)thread;
+    const rd_limiter *self = context;
+    const int slots = self->system->slots;
+    const double *u = self->u + (size_t)species * slots;
+    double *out = self->out + (size_t)species * slots;
+    const double least = least_value(self->system), growth = self->growth[species];
+#pragma omp simd
+    for (int i = 0; i < slots; i++)
+        out[i] = raised(u[i], least) + growth * fabs(raised(u[i], least));
+}
+
+/* A law that has no mass, or repeats the earlier ones on the species present, gets a zero column. */
+static void factor(const rd_limiter *self) {
+    const int n = self->system->species, count = self->system->network->law_count;
+    const double *laws = self->system->network->laws;
+    double *l = self->cholesky;
+    for (int a = 0; a < count; a++)
+        for (int b = 0; b <= a; b++) {
+            double entry = 0;
+            for (int i = 0; i < n; i++)
+                entry += laws[a * n + i] * self->positive[i] * laws[b * n + i];
+            const double whole = entry;
+            for (int j = 0; j < b; j++)
+                entry -= l[a * count + j] * l[b * count + j];
+            if (b < a)
+                l[a * count + b] = entry * l[b * count + b];
+            else
+                l[a * count + a] = entry > 1e-13 * whole && entry > 1e-280 ? 1 / sqrt(entry) : 0;
+        }
+}
+
+/* out = Wᵀ (W diag(p) Wᵀ)⁻¹ W x. out may be x. */
+static void project(const rd_limiter *self, const double *x, double *out) {
+    const int n = self->system->species, count = self->system->network->law_count;
+    const double *laws = self->system->network->laws, *l = self->cholesky;
+    double *lambda = self->lambda;
+    for (int a = 0; a < count; a++) {
+        double sum = 0;
+        for (int i = 0; i < n; i++)
+            sum += laws[a * n + i] * x[i];
+        for (int b = 0; b < a; b++)
+            sum -= l[a * count + b] * lambda[b];
+        lambda[a] = sum * l[a * count + a];
+    }
+    for (int i = 0; i < n; i++)
+        out[i] = 0;
+    for (int a = count - 1; a >= 0; a--) {
+        for (int b = a + 1; b < count; b++)
+            lambda[a] -= l[b * count + a] * lambda[b];
+        lambda[a] *= l[a * count + a];
+        for (int i = 0; i < n; i++)
+            out[i] += laws[a * n + i] * lambda[a];
+    }
+}
+
+static size_t most_negative(const rd_system *system, const double *u) {
+    size_t worst = 0;
+    for (size_t i = 0; i < system->size; i++)
+        if (u[i] < u[worst])
+            worst = i;
+    return worst;
+}
+
+rd_status rd_limit(rd_limiter *limiter, const double *u, const double *reference, double *out,
+                   double time, rd_error *error) {
+    const rd_system *s = limiter->system;
+    limiter->u = u;
+    limiter->reference = reference;
+    limiter->out = out;
+    rd_run_even(s->threads, s->species, weigh, limiter);
+    double total = 0;
+    for (int i = 0; i < s->species; i++)
+        total += limiter->positive[i] + fabs(limiter->excess[i]);
+    if (!isfinite(total))
+        return rd_system_fail(s, rd_system_worst(s, u), "is not finite", time, error);
+    factor(limiter);
+    project(limiter, limiter->excess, limiter->growth);
+    for (int i = 0; i < s->species; i++) {
+        if (limiter->growth[i] >= -1)
+            continue;
+        /* A species that is only rounding error may be asked for more than it has. */
+        if ((-1 - limiter->growth[i]) * limiter->positive[i] > 1e-15 * total)
+            return rd_system_fail(s, most_negative(s, u), "goes negative", time, error);
+        limiter->growth[i] = -1;
+    }
+    rd_run_even(s->threads, s->species, rescale, limiter);
+    return RD_OK;
+}
+
+RD_VECTORISED static void find_pull(void *context, int species, int thread) {
+    (void)thread;
+    const rd_limiter *self = context;
+    const int slots = self->system->slots;
+    const double *u = self->u + (size_t)species * slots, *mu = self->out + (size_t)species * slots;
+    double pull = 0;
+#pragma omp simd reduction(+ : pull)
+    for (int i = 0; i < slots; i++)
+        pull += mu[i] * raised(u[i], 0);
+    self->pull[species] = pull;
+}
+
+RD_VECTORISED static void spread_pull(void *context, int species, int thread) {
+    (void)thread;
+    const rd_limiter *self = context;
+    const int slots = self->system->slots;
+    const double *u = self->u + (size_t)species * slots, *mass = self->system->grid->mass;
+    double *mu = self->out + (size_t)species * slots;
+    const double growth = self->growth[species], pull = self->pull[species];
+    for (int i = 0; i < slots; i++)
+        mu[i] = u[i] < 0 ? mass[i] * pull : mu[i] + growth * (mu[i] - mass[i] * pull);
+}
+
+/* A step conserves the totals, so those of the reference are those of u as far as derivatives go. */
+void rd_limit_adjoint(rd_limiter *limiter, const double *u, double *mu) {
+    const rd_system *s = limiter->system;
+    if (!s->network->keeps_sign)
+        return;
+    limiter->u = u;
+    limiter->out = mu;
+    rd_run_even(s->threads, s->species, find_pull, limiter);
+    project(limiter, limiter->pull, limiter->pull);
+    rd_run_even(s->threads, s->species, spread_pull, limiter);
+}

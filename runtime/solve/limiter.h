@@ -1,0 +1,20 @@
+/* Keeps concentrations non-negative without changing any conserved total. */
+#ifndef RD_LIMITER_H
+#define RD_LIMITER_H
+
+#include "runtime/solve/system.h"
+
+typedef struct rd_limiter rd_limiter;
+
+/* Null when out of memory. */
+rd_limiter *rd_limiter_create(const rd_system *system, rd_pool *pool);
+
+/* Gives `out`, which may be u, the totals of `reference`: an earlier state, or u itself. Fails
+ * where u is not finite, or so negative that no such state is near. */
+rd_status rd_limit(rd_limiter *limiter, const double *u, const double *reference, double *out,
+                   double time, rd_error *error);
+
+/* Takes μ back over the last rd_limit, which must have been given this u. */
+void rd_limit_adjoint(rd_limiter *limiter, const double *u, double *mu);
+
+#endif

@@ -1,0 +1,243 @@
+/* The step is a two-stage, second-order, L-stable Rosenbrock method. With B = I/(γh) − ∂r/∂u at u,
+ *
+ *     B K₁ = r(u),    B K₂ = r(u + a K₁) + (c/h) K₁,    u' = u + m₁ K₁ + m₂ K₂.
+ *
+ * It needs one factorisation and no iteration, so every lane of a vector does the same work, and it
+ * keeps linear conservation laws to rounding. The stage sits at ⅔ of the step, which cancels the
+ * third-order error that the quadratic terms would leave. */
+#include "runtime/solve/reaction.h"
+
+#include <math.h>
+
+#include "runtime/solve/block.h"
+
+#define GAMMA (1 - M_SQRT1_2)
+static const double A = 2 / (3 * GAMMA), C = -4 / (3 * GAMMA);
+static const double M1 = 5 / (4 * GAMMA), M2 = 3 / (4 * GAMMA);
+
+/* One thread's blocks. */
+typedef struct {
+    double *v, *u, *shift, *k1, *stage, *k2, *jacobian, *lu;
+    double *mu, *w, *du, *dv, *dk;
+} blocks;
+
+struct rd_reactor {
+    const rd_system *system;
+    blocks *scratch;  /* per thread */
+    double *findings; /* per tile */
+    /* The arguments of the present call. */
+    double h;
+    const double *u, *w;
+    double *out;
+};
+
+rd_reactor *rd_reactor_create(const rd_system *system, rd_pool *pool) {
+    const rd_network *network = system->network;
+    rd_reactor *reactor = RD_NEW(pool, rd_reactor, 1);
+    blocks *scratch = RD_NEW(pool, blocks, system->threads);
+    double *findings = RD_NEW(pool, double, system->tiles);
+    if (pool->failed)
+        return NULL;
+    *reactor = (rd_reactor){.system = system, .scratch = scratch, .findings = findings};
+    for (blocks *b = scratch; b < scratch + system->threads; b++) {
+        double **by_species[] = {&b->u, &b->shift, &b->k1, &b->stage, &b->k2, &b->mu, &b->w, &b->du};
+        for (size_t i = 0; i < sizeof by_species / sizeof *by_species; i++)
+            *by_species[i] = RD_NEW(pool, double, system->species * RD_LANES);
+        b->v = RD_NEW(pool, double, network->input_count * RD_LANES);
+        b->dv = RD_NEW(pool, double, network->input_count * RD_LANES);
+        b->dk = RD_NEW(pool, double, network->constant_count * RD_LANES);
+        b->jacobian = RD_NEW(pool, double, network->jacobian.count * RD_LANES);
+        b->lu = RD_NEW(pool, double, network->factor_size * RD_LANES);
+    }
+    return pool->failed ? NULL : reactor;
+}
+
+static void run(rd_reactor *reactor, rd_task *task, double h, const double *u, double *out) {
+    reactor->h = h;
+    reactor->u = u;
+    reactor->out = out;
+    rd_run_even(reactor->system->threads, reactor->system->tiles, task, reactor);
+}
+
+RD_INLINE void load(const rd_reactor *reactor, const blocks *b, int slot) {
+    const rd_system *s = reactor->system;
+    rd_block_load_arguments(s->grid, slot, s->species, reactor->u, b->u);
+    rd_block_load_arguments(s->grid, slot, s->network->input_count, s->v, b->v);
+}
+
+RD_INLINE void set_shift(const rd_reactor *reactor, const blocks *b) {
+    const double shift = 1 / (GAMMA * reactor->h);
+    const int count = reactor->system->species * RD_LANES;
+#pragma omp simd
+    for (int i = 0; i < count; i++)
+        b->shift[i] = shift;
+}
+
+RD_INLINE void compute_stages(const rd_reactor *reactor, const blocks *b, int slot) {
+    const rd_system *s = reactor->system;
+    const rd_kernels *f = s->kernels;
+    load(reactor, b, slot);
+    f->jacobian(RD_LANES, s->k, b->v, b->u, b->jacobian);
+    f->factor(RD_LANES, b->shift, b->jacobian, b->lu);
+    f->rates(RD_LANES, s->k, b->v, b->u, b->k1);
+    f->solve(RD_LANES, b->lu, b->k1);
+    rd_block_combine(s->species, b->stage, 1, b->u, A, b->k1);
+    f->rates(RD_LANES, s->k, b->v, b->stage, b->k2);
+    rd_block_combine(s->species, b->k2, 1, b->k2, C / reactor->h, b->k1);
+    f->solve(RD_LANES, b->lu, b->k2);
+}
+
+RD_VECTORISED static void step_tile(void *context, int tile, int thread) {
+    const rd_reactor *reactor = context;
+    const rd_system *s = reactor->system;
+    const blocks *b = &reactor->scratch[thread];
+    double least = 0, zero = 0;
+    set_shift(reactor, b);
+    for (int slot = tile * RD_TILE; slot < rd_tile_end(s->grid, tile); slot += RD_LANES) {
+        compute_stages(reactor, b, slot);
+        double *u = b->u;
+        const double *k1 = b->k1, *k2 = b->k2;
+        const int count = s->species * RD_LANES;
+#pragma omp simd reduction(min : least) reduction(+ : zero)
+        for (int i = 0; i < count; i++) {
+            double value = u[i] += M1 * k1[i] + M2 * k2[i];
+            least = value < least ? value : least;
+            zero += 0 * value;
+        }
+        rd_block_store(s->grid, slot, s->species, u, reactor->out);
+    }
+    reactor->findings[tile] = least + zero;
+}
+
+double rd_react(rd_reactor *reactor, double h, const double *u, double *out) {
+    run(reactor, step_tile, h, u, out);
+    double least = 0;
+    for (int tile = 0; tile < reactor->system->tiles; tile++)
+        if (isnan(reactor->findings[tile]) || reactor->findings[tile] < least)
+            least = reactor->findings[tile];
+    return least;
+}
+
+/* dv is cleared after every use, so this stores rather than adds. */
+RD_INLINE void keep_dv(const rd_system *s, const blocks *b, int slot) {
+    if (s->dv)
+        rd_block_store(s->grid, slot, s->network->input_count, b->dv, s->dv);
+    rd_block_clear(s->network->input_count, b->dv);
+}
+
+/* The step read backwards. With w₂ = B⁻ᵀ m₂ μ, Ū = ∂r/∂uᵀ w₂ at the stage, and
+ * w₁ = B⁻ᵀ (m₁ μ + (c/h) w₂ + a Ū), μ gains Ū and the gradient of w₁·r + Σ wᵢ·(∂r/∂u Kᵢ). */
+RD_VECTORISED static void adjoint_tile(void *context, int tile, int thread) {
+    const rd_reactor *reactor = context;
+    const rd_system *s = reactor->system;
+    const rd_kernels *f = s->kernels;
+    const blocks *b = &reactor->scratch[thread];
+    const int n = s->species;
+    set_shift(reactor, b);
+    rd_block_clear(s->network->constant_count, b->dk);
+    for (int slot = tile * RD_TILE; slot < rd_tile_end(s->grid, tile); slot += RD_LANES) {
+        compute_stages(reactor, b, slot);
+        rd_block_load(s->grid, slot, n, reactor->out, b->mu);
+        rd_block_combine(n, b->w, M2, b->mu, 0, b->mu);
+        f->solve_transposed(RD_LANES, b->lu, b->w);
+        rd_block_clear(n, b->du);
+        f->rates_adjoint(RD_LANES, s->k, b->v, b->stage, b->w, b->du, b->dv, b->dk);
+
+        double *w1 = b->stage, *mu = b->mu;
+        const double *w2 = b->w, *du = b->du, c = C / reactor->h;
+#pragma omp simd
+        for (int i = 0; i < n * RD_LANES; i++) {
+            w1[i] = M1 * mu[i] + c * w2[i] + A * du[i];
+            mu[i] += du[i];
+        }
+        f->solve_transposed(RD_LANES, b->lu, w1);
+        f->rates_adjoint(RD_LANES, s->k, b->v, b->u, w1, mu, b->dv, b->dk);
+        f->jacobian_adjoint(RD_LANES, s->k, b->v, b->u, w1, b->k1, mu, b->dv, b->dk);
+        f->jacobian_adjoint(RD_LANES, s->k, b->v, b->u, w2, b->k2, mu, b->dv, b->dk);
+        rd_block_store(s->grid, slot, n, mu, reactor->out);
+        keep_dv(s, b, slot);
+    }
+    rd_block_keep_dk(s, tile, b->dk);
+}
+
+void rd_react_adjoint(rd_reactor *reactor, double h, const double *u, double *mu) {
+    run(reactor, adjoint_tile, h, u, mu);
+}
+
+RD_VECTORISED static void stiffness_tile(void *context, int tile, int thread) {
+    const rd_reactor *reactor = context;
+    const rd_system *s = reactor->system;
+    const blocks *b = &reactor->scratch[thread];
+    double fastest = 0;
+    for (int slot = tile * RD_TILE; slot < rd_tile_end(s->grid, tile); slot += RD_LANES) {
+        load(reactor, b, slot);
+        s->kernels->jacobian(RD_LANES, s->k, b->v, b->u, b->jacobian);
+        for (int i = 0; i < s->species; i++) {
+            if (s->diagonal[i] < 0)
+                continue;
+            const double *row = b->jacobian + s->diagonal[i] * RD_LANES;
+#pragma omp simd reduction(max : fastest)
+            for (int lane = 0; lane < RD_LANES; lane++)
+                fastest = fabs(row[lane]) > fastest ? fabs(row[lane]) : fastest;
+        }
+    }
+    reactor->findings[tile] = fastest;
+}
+
+double rd_stiffness(rd_reactor *reactor, const double *u) {
+    run(reactor, stiffness_tile, 0, u, NULL);
+    double fastest = 0;
+    for (int tile = 0; tile < reactor->system->tiles; tile++)
+        fastest = fmax(fastest, reactor->findings[tile]);
+    return fastest;
+}
+
+RD_VECTORISED static void rates_tile(void *context, int tile, int thread) {
+    const rd_reactor *reactor = context;
+    const rd_system *s = reactor->system;
+    const blocks *b = &reactor->scratch[thread];
+    for (int slot = tile * RD_TILE; slot < rd_tile_end(s->grid, tile); slot += RD_LANES) {
+        load(reactor, b, slot);
+        s->kernels->rates(RD_LANES, s->k, b->v, b->u, b->k1);
+        rd_block_store(s->grid, slot, s->species, b->k1, reactor->out);
+    }
+}
+
+void rd_rates(rd_reactor *reactor, const double *u, double *out) {
+    run(reactor, rates_tile, 0, u, out);
+}
+
+RD_VECTORISED static void jacobian_tile(void *context, int tile, int thread) {
+    const rd_reactor *reactor = context;
+    const rd_system *s = reactor->system;
+    const blocks *b = &reactor->scratch[thread];
+    for (int slot = tile * RD_TILE; slot < rd_tile_end(s->grid, tile); slot += RD_LANES) {
+        load(reactor, b, slot);
+        s->kernels->jacobian(RD_LANES, s->k, b->v, b->u,
+                             reactor->out + (size_t)slot * s->network->jacobian.count);
+    }
+}
+
+void rd_jacobians(rd_reactor *reactor, const double *u, double *out) {
+    run(reactor, jacobian_tile, 0, u, out);
+}
+
+RD_VECTORISED static void rates_adjoint_tile(void *context, int tile, int thread) {
+    const rd_reactor *reactor = context;
+    const rd_system *s = reactor->system;
+    const blocks *b = &reactor->scratch[thread];
+    rd_block_clear(s->network->constant_count, b->dk);
+    for (int slot = tile * RD_TILE; slot < rd_tile_end(s->grid, tile); slot += RD_LANES) {
+        load(reactor, b, slot);
+        rd_block_load(s->grid, slot, s->species, reactor->w, b->w);
+        rd_block_clear(s->species, b->du);
+        s->kernels->rates_adjoint(RD_LANES, s->k, b->v, b->u, b->w, b->du, b->dv, b->dk);
+        keep_dv(s, b, slot);
+    }
+    rd_block_keep_dk(s, tile, b->dk);
+}
+
+void rd_rates_adjoint(rd_reactor *reactor, const double *u, const double *w) {
+    reactor->w = w;
+    run(reactor, rates_adjoint_tile, 0, u, NULL);
+}

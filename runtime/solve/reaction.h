@@ -1,0 +1,30 @@
+/* The reactions alone, cell by cell. All of these use the system's present inputs. */
+#ifndef RD_REACTION_H
+#define RD_REACTION_H
+
+#include "runtime/solve/system.h"
+
+typedef struct rd_reactor rd_reactor;
+
+/* Null when out of memory. */
+rd_reactor *rd_reactor_create(const rd_system *system, rd_pool *pool);
+
+/* One Rosenbrock step of length h. Returns the least value, or NaN if some value is not finite. */
+double rd_react(rd_reactor *reactor, double h, const double *u, double *out);
+
+/* Takes μ back over that step, and adds to the system's dk and dv. */
+void rd_react_adjoint(rd_reactor *reactor, double h, const double *u, double *mu);
+
+/* The largest |∂rᵢ/∂uᵢ|: the rate of the fastest reaction. */
+double rd_stiffness(rd_reactor *reactor, const double *u);
+
+/* out = r(u). */
+void rd_rates(rd_reactor *reactor, const double *u, double *out);
+
+/* The blocks of ∂r/∂u, chunk after chunk. */
+void rd_jacobians(rd_reactor *reactor, const double *u, double *out);
+
+/* Adds the derivatives of w·r(u) by k and v to the system's dk and dv. */
+void rd_rates_adjoint(rd_reactor *reactor, const double *u, const double *w);
+
+#endif
