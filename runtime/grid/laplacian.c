@@ -2,11 +2,11 @@
 
 #include "runtime/base/parallel.h"
 
-enum { BAND_SLOTS = 1024, MOST_BANDS = 128 };
+enum { BAND_SLOTS = 1024 };
 
 int rd_band_count(const rd_grid *grid) {
     int count = 1;
-    while (count < MOST_BANDS && 2 * count * BAND_SLOTS <= grid->slot_count)
+    while (count < RD_MOST_BANDS && 2 * count * BAND_SLOTS <= grid->slot_count)
         count *= 2;
     return count;
 }
@@ -107,4 +107,28 @@ RD_VECTORISED void rd_sweep_band(const rd_grid *grid, int band, const rd_sweep *
 RD_VECTORISED double rd_sweep_band_and_sum(const rd_grid *grid, int band, const rd_sweep *sweep,
                                            double *sum) {
     return sweep_any(true, grid, band, *sweep, sum);
+}
+
+typedef struct {
+    const rd_grid *grid;
+    const rd_sweep *sweep;
+    double *sum, *products;
+} band_job;
+
+static void sweep_band(void *context, int band, int thread) {
+    (void)thread;
+    const band_job *job = context;
+    if (job->sum)
+        job->products[band] = rd_sweep_band_and_sum(job->grid, band, job->sweep, job->sum);
+    else
+        rd_sweep_band(job->grid, band, job->sweep);
+}
+
+double rd_sweep_grid(const rd_grid *grid, int threads, const rd_sweep *sweep, double *sum) {
+    const int bands = rd_band_count(grid);
+    double products[RD_MOST_BANDS], product = 0;
+    rd_run_even(threads, bands, sweep_band, &(band_job){grid, sweep, sum, products});
+    for (int band = 0; sum && band < bands; band++)
+        product += products[band];
+    return product;
 }

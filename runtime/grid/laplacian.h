@@ -12,6 +12,8 @@ typedef struct {
     double *out;
 } rd_sweep;
 
+enum { RD_MOST_BANDS = 128 };
+
 /* A band is a range of runs: the unit that threads share out. */
 int rd_band_count(const rd_grid *grid);
 void rd_band_slots(const rd_grid *grid, int band, int *first, int *end);
@@ -20,5 +22,8 @@ void rd_sweep_band(const rd_grid *grid, int band, const rd_sweep *sweep);
 
 /* out = a·Δx + b·x + e·z, and then sum += c·out. Returns the inner product of out and y. */
 double rd_sweep_band_and_sum(const rd_grid *grid, int band, const rd_sweep *sweep, double *sum);
+
+/* Every band: by the first of those if `sum` is null, and else by the second. */
+double rd_sweep_grid(const rd_grid *grid, int threads, const rd_sweep *sweep, double *sum);
 
 #endif

@@ -69,6 +69,11 @@ static const double *sample(const rd_series *series, const rd_scope *scope, int 
     return out;
 }
 
+double rd_series_value(const rd_scope *scope, int operand, int slot) {
+    double value = 0;
+    return *sample(&scope->series[operand], scope, slot, 1, &value);
+}
+
 /* Moves on to the next points, and says whether there are any. */
 static bool next_batch(batch *b, const rd_expr *expr, const rd_scope *scope) {
     b->first += b->count;

@@ -34,6 +34,9 @@ void rd_expr_partials(const rd_expr *expr, int operand, const rd_scope *scope, d
 void rd_expr_adjoint(const rd_expr *expr, const rd_scope *scope, const double *seed,
                      double *parameters, double *species);
 
+/* One data operand, from the scope's series, in one slot. */
+double rd_series_value(const rd_scope *scope, int operand, int slot);
+
 /* The value of an expression of parameters alone. */
 double rd_expr_number(const rd_expr *expr, const double *parameters);
 

@@ -2,6 +2,8 @@
 #ifndef RD_CHEBYSHEV_H
 #define RD_CHEBYSHEV_H
 
+#include "runtime/grid/grid.h"
+
 /* The room that the arrays below need. */
 int rd_bessel_room(double a);
 
@@ -12,5 +14,9 @@ void rd_scaled_bessel(double a, double *out);
  * terms fade out rather than drop out, so the polynomial is a smooth function of a. The cₖ add up to
  * 1, so it conserves mass. `accuracy` is about the relative error in the diffusivity. */
 int rd_chebyshev_exponential(double a, double accuracy, double *c, double *slope);
+
+/* out = Σ cₖ Tₖ(X) u, for X = 1 + 2Δ/radius. The four fields are distinct. */
+void rd_chebyshev_apply(const rd_grid *grid, int threads, const double *c, int degree,
+                        const double *u, double *out, double *const work[2]);
 
 #endif

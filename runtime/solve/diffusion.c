@@ -18,7 +18,6 @@ static const double LARGEST_A = 1e10;
 typedef struct {
     double *field[3];
     double *c, *slope;
-    double *products; /* per band */
 } scratch;
 
 struct rd_diffuser {
@@ -47,7 +46,6 @@ rd_diffuser *rd_diffuser_create(const rd_system *system) {
     for (int t = 0; t < system->threads && !self->pool.failed; t++) {
         for (int i = 0; i < 3; i++)
             self->scratch[t].field[i] = RD_NEW(&self->pool, double, system->slots);
-        self->scratch[t].products = RD_NEW(&self->pool, double, rd_band_count(grid));
     }
     if (grid->total_mass != grid->cell_count)
         self->inverse_mass = RD_NEW(&self->pool, double, system->slots);
@@ -105,52 +103,9 @@ rd_status rd_diffuser_prepare(rd_diffuser *diffuser, double longest, double tole
     return rd_out_of_memory(error);
 }
 
-typedef struct {
-    const rd_grid *grid;
-    rd_sweep sweep;
-    double *sum, *products;
-} band_job;
-
-static void sweep_band(void *context, int band, int thread) {
-    (void)thread;
-    const band_job *job = context;
-    if (job->sum)
-        job->products[band] = rd_sweep_band_and_sum(job->grid, band, &job->sweep, job->sum);
-    else
-        rd_sweep_band(job->grid, band, &job->sweep);
-}
-
-static double sweep(const rd_diffuser *self, const scratch *own, rd_sweep terms, double *sum) {
-    const rd_grid *grid = self->system->grid;
-    const int bands = rd_band_count(grid);
-    rd_run_even(self->band_threads, bands, sweep_band, &(band_job){grid, terms, sum, own->products});
-    double product = 0;
-    for (int band = 0; sum && band < bands; band++)
-        product += own->products[band];
-    return product;
-}
-
-/* Clenshaw's recurrence, bₖ = cₖ u + 2X bₖ₊₁ − bₖ₊₂, which ends with c₀ u + X b₁ − b₂. The top bₖ is
- * a multiple of u and is never stored. */
 static void apply_series(const rd_diffuser *self, const scratch *own, int degree, const double *u,
                          double *out) {
-    const double *c = own->c, unit = 2 / self->system->grid->radius;
-    for (int k = degree - 1; k >= 0; k--) {
-        const double twice = k ? 2 : 1;
-        rd_sweep terms = {.a = twice * unit, .b = twice, .x = own->field[(k + 1) % 2],
-                          .c = c[k], .y = u, .out = k ? own->field[k % 2] : out};
-        if (k == degree - 1) {
-            terms.x = u;
-            terms.a *= c[degree];
-            terms.b *= c[degree];
-        } else if (k == degree - 2) {
-            terms.c -= c[degree];
-        } else {
-            terms.z = own->field[k % 2];
-            terms.e = -1;
-        }
-        sweep(self, own, terms, NULL);
-    }
+    rd_chebyshev_apply(self->system->grid, self->band_threads, own->c, degree, u, out, own->field);
 }
 
 static double exponent(const rd_diffuser *self, int species) {
@@ -220,7 +175,7 @@ RD_VECTORISED static void adjoint_species(void *context, int rank, int thread) {
             rd_sweep terms = {.a = twice * 2 / s->grid->radius, .b = twice,
                               .x = own->field[(k + 1) % 2], .c = own->c[k], .y = u, .e = -1,
                               .z = k > 1 ? own->field[k % 2] : NULL, .out = own->field[k % 2]};
-            slope += own->slope[k] * sweep(self, own, terms, mu);
+            slope += own->slope[k] * rd_sweep_grid(s->grid, self->band_threads, &terms, mu);
         }
         s->dd[species] += slope * self->tau * s->grid->radius / 2;
     }

@@ -3,8 +3,6 @@
 #include "runtime/base/parallel.h"
 #include "runtime/grid/laplacian.h"
 
-enum { MOST_PARTS = 128 };
-
 typedef struct {
     const rd_system *system;
     double a, b, c;
@@ -14,8 +12,7 @@ typedef struct {
 
 /* Each task takes the same cells of every species, as the stencil's do. */
 static int part_count(const rd_system *system) {
-    int bands = rd_band_count(system->grid);
-    return bands < MOST_PARTS ? bands : MOST_PARTS;
+    return rd_band_count(system->grid);
 }
 
 RD_INLINE size_t part_start(const rd_system *system, int part) {
@@ -59,7 +56,7 @@ RD_VECTORISED static void inner_part(void *context, int part, int thread) {
 }
 
 double rd_inner(const rd_system *system, const double *weight, const double *x, const double *y) {
-    double parts[MOST_PARTS], total = 0;
+    double parts[RD_MOST_BANDS], total = 0;
     const int count = part_count(system);
     rd_run_even(system->threads, count, inner_part,
                 &(operands){.system = system, .x = x, .y = y, .z = weight, .out = parts});

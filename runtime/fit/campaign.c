@@ -1,0 +1,113 @@
+#include "runtime/fit/campaign.h"
+
+#include <math.h>
+#include <string.h>
+
+/* Beyond this many numbers, a Jacobian by differences costs more than it saves over L-BFGS. */
+enum { FEW_NUMBERS = 24 };
+
+typedef struct {
+    rd_campaign *campaign;
+    rd_attempt *attempt;
+    long counted; /* evaluations already added to the state */
+} witness;
+
+static void extend_trail(rd_trail *trail, double objective) {
+    int count = (int)trail->count;
+    if (count > 0 && objective == trail->objective[count - 1])
+        return;
+    if (count == RD_TRAIL_LENGTH) {
+        count /= 2;
+        for (int i = 0; i < count; i++) {
+            trail->evaluation[i] = trail->evaluation[2 * i];
+            trail->objective[i] = trail->objective[2 * i];
+        }
+    }
+    if (count > 1 && trail->evaluations - trail->evaluation[count - 2] < trail->evaluations / RD_TRAIL_LENGTH * 2)
+        count--;
+    trail->evaluation[count] = trail->evaluations;
+    trail->objective[count] = objective;
+    trail->count = count + 1;
+}
+
+static rd_status report(const rd_descent *descent, rd_error *error) {
+    witness *w = descent->context;
+    rd_campaign *c = w->campaign;
+    rd_fit_state *state = c->state;
+    const long fresh = descent->evaluations - w->counted;
+    w->counted = descent->evaluations;
+    if (w->attempt->trail && isfinite(descent->objective)) {
+        const double scale = w->attempt->rung && c->points ? (double)c->points / (double)descent->outcome.fitted.points : 1;
+        w->attempt->trail->evaluations += (double)fresh;
+        extend_trail(w->attempt->trail, scale * descent->objective);
+    }
+    pthread_mutex_lock(&c->lock);
+    state->evaluations += fresh;
+    if (w->attempt->is_final && isfinite(descent->objective) && descent->objective != state->objective) {
+        state->objective = descent->objective;
+        memcpy(state->values, descent->values, sizeof(double) * descent->problem->value_count);
+    }
+    const rd_fit_options *options = c->options;
+    rd_status status = options->progress ? options->progress(options->context, w->attempt->stage, state, error) : RD_OK;
+    pthread_mutex_unlock(&c->lock);
+    return status;
+}
+
+size_t *rd_campaign_numbers(const rd_campaign *campaign, int rung, int *count, rd_pool *pool) {
+    const rd_problem *problem = campaign->ladder.rungs[rung];
+    const bool *held = campaign->options->held;
+    size_t *which = RD_NEW(pool, size_t, problem->unknown_count + problem->field_count);
+    *count = 0;
+    for (int i = 0; which && i < problem->unknown_count; i++)
+        if (!held || !held[problem->unknowns[i]])
+            which[(*count)++] = (size_t)problem->unknowns[i];
+    for (int i = 0; which && i < problem->field_count; i++) {
+        const rd_grid *grid = &problem->experiments[problem->fields[i].experiment].grid;
+        for (int slot = 0; grid->cell_count == 1 && slot < grid->slot_count; slot++)
+            if (grid->pixel[slot] >= 0)
+                which[(*count)++] = problem->fields[i].offset + (size_t)slot;
+    }
+    return which;
+}
+
+bool rd_campaign_uses_gauss_newton(const rd_campaign *campaign, int rung, int count) {
+    const rd_problem *problem = campaign->ladder.rungs[rung];
+    const size_t memory = campaign->options->solver.memory;
+    const double bytes = (double)rd_residual_count(problem) * (count + 1) * sizeof(double);
+    return !campaign->has_fields && bytes <= (double)(memory ? memory : RD_DEFAULT_MEMORY) &&
+           (count <= FEW_NUMBERS || problem->experiments[0].grid.lattice.dims == 0);
+}
+
+rd_status rd_campaign_descend(rd_campaign *campaign, rd_attempt *attempt, rd_error *error) {
+    const rd_fit_options *options = campaign->options;
+    const rd_problem *problem = campaign->ladder.rungs[attempt->rung];
+    rd_solver_options solver = options->solver;
+    if (solver.tolerance == 0 && attempt->least_tolerance > 0)
+        solver.tolerance = problem->experiments[0].grid.lattice.dims ? RD_SPATIAL_TOLERANCE : RD_MIXED_TOLERANCE;
+    solver.tolerance = fmax(solver.tolerance, attempt->least_tolerance);
+    solver.interrupt = attempt->is_patient ? NULL : solver.interrupt;
+    solver.threads = attempt->threads;
+    solver.memory = (solver.memory ? solver.memory : RD_DEFAULT_MEMORY) / (size_t)(campaign->threads / attempt->threads) + 1;
+
+    rd_pool pool = {0};
+    witness w = {.campaign = campaign, .attempt = attempt};
+    rd_descent descent = {.problem = problem, .threads = attempt->threads, .allowance = attempt->allowance,
+                          .deadline = options->max_seconds > 0 ? campaign->start_time + attempt->time_share * options->max_seconds : INFINITY,
+                          .precision = attempt->precision, .report = report, .context = &w,
+                          .values = attempt->values, .objective = INFINITY};
+    descent.which = rd_campaign_numbers(campaign, attempt->rung, &descent.count, &pool);
+    rd_status status = pool.failed ? rd_out_of_memory(error) : rd_evaluator_create(problem, &solver, &descent.evaluator, error);
+    if (!status && rd_campaign_uses_gauss_newton(campaign, attempt->rung, descent.count))
+        status = rd_descend_by_gauss_newton(&descent, error);
+    else if (!status)
+        status = rd_descend_by_lbfgs(&descent, attempt->by_cell, error);
+    pthread_mutex_lock(&campaign->lock);
+    campaign->state->evaluations += descent.evaluations - w.counted;
+    pthread_mutex_unlock(&campaign->lock);
+    attempt->objective = status == RD_NUMERICAL ? INFINITY : descent.objective;
+    attempt->outcome = descent.outcome;
+    attempt->is_cut_short = descent.is_cut_short;
+    rd_evaluator_free(descent.evaluator);
+    rd_pool_free(&pool);
+    return status;
+}

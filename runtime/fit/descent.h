@@ -1,0 +1,51 @@
+/* One local minimisation of J, by either of two methods, within an allowance. */
+#ifndef RD_DESCENT_H
+#define RD_DESCENT_H
+
+#include "runtime/objective/objective.h"
+
+typedef struct rd_descent rd_descent;
+
+struct rd_descent {
+    const rd_problem *problem;
+    rd_evaluator *evaluator;
+    int threads;
+    int count;           /* of the free numbers */
+    const size_t *which; /* their indices among the values */
+
+    long allowance;  /* of evaluations */
+    double deadline; /* by rd_seconds */
+    /* Stop when J can fall by less than about this many times J per point. At 1 that is ½ in χ². */
+    double precision;
+    /* Called after each evaluation. Any status but RD_OK ends the descent with that status. */
+    rd_status (*report)(const rd_descent *descent, rd_error *error);
+    void *context;
+
+    double *values;   /* the start, and then the best so far */
+    double objective; /* there; infinite until it is known */
+    rd_outcome outcome; /* of the last evaluation that succeeded */
+    long evaluations;
+    bool is_cut_short; /* by the allowance or the deadline */
+};
+
+/* Both return RD_NUMERICAL only if the start itself cannot be evaluated. */
+
+/* Levenberg and Marquardt's method on the numbers. It needs room for a Jacobian of the residuals. */
+rd_status rd_descend_by_gauss_newton(rd_descent *descent, rd_error *error);
+
+/* NLopt's L-BFGS on the adjoint gradient. Each field moves as a whole, or with `by_cell` freely. */
+rd_status rd_descend_by_lbfgs(rd_descent *descent, bool by_cell, rd_error *error);
+
+/* Whether one more evaluation is allowed. */
+bool rd_descent_may_go_on(rd_descent *descent);
+
+/* Evaluates and counts. With keep_steps, better values become the best. Without, `values` must be
+ * the best, whose J is then replaced by the one with fresh steps. */
+rd_status rd_descent_evaluate(rd_descent *descent, const double *values, bool keep_steps,
+                              double *gradient, rd_error *error);
+
+/* About how many seconds one core takes for a run with this outcome. It is worked out from counts,
+ * so that a choice made by it is the same on every machine. */
+double rd_run_cost(const rd_problem *problem, const rd_outcome *outcome);
+
+#endif

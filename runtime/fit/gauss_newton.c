@@ -1,0 +1,201 @@
+/* Steps solve (AᵀA + λ) δ = −Aᵀρ, with ρ the residuals and A their Jacobian. A unit of δ is a factor
+ * of e, or a quarter of a range that includes 0, so the damping holds back what the data say little
+ * about, where Marquardt's scaling would let it run to a bound. A number on a bound that is pushed
+ * outward sits the step out. λ follows Nielsen's rule. */
+#include <lapacke.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "runtime/base/parallel.h"
+#include "runtime/fit/descent.h"
+#include "runtime/fit/scale.h"
+
+static const double LONGEST_STEP = 2.5;
+/* The time steps are chosen afresh once the values have moved this far. */
+static const double DRIFT = 0.7;
+
+typedef struct {
+    rd_descent *descent;
+    int n;
+    size_t length;
+    double *residuals, *jacobian, *trial;
+    double *normal, *slope; /* AᵀA and Aᵀρ */
+    double *position, *units; /* per number: where in its range, and the units in that range */
+    double *matrix, *step;
+    bool *is_pinned;
+} workspace;
+
+RD_VECTORISED static double dot(size_t length, const double *x, const double *y) {
+    double sum = 0;
+#pragma omp simd reduction(+ : sum)
+    for (size_t i = 0; i < length; i++)
+        sum += x[i] * y[i];
+    return sum;
+}
+
+static rd_status linearise(workspace *w, rd_error *error) {
+    rd_descent *d = w->descent;
+    const int n = w->n;
+    rd_status status = rd_linearise(d->evaluator, d->values, d->which, n, w->residuals, w->jacobian, error);
+    d->evaluations++;
+    if (status)
+        return status;
+    d->objective = dot(w->length, w->residuals, w->residuals) / 2;
+    double *unit = w->step;
+    for (int j = 0; j < n; j++) {
+        const rd_range range = rd_value_range(d->problem, d->which[j]);
+        const double value = d->values[d->which[j]], *column = w->jacobian + j * w->length;
+        w->position[j] = rd_position(range, value);
+        w->units[j] = range.lower > 0 ? fmax(log(range.upper / range.lower), 1) : 4;
+        unit[j] = rd_value_slope(range, value) / w->units[j];
+        w->slope[j] = unit[j] * dot(w->length, column, w->residuals);
+        for (int i = 0; i <= j; i++)
+            w->normal[i * n + j] = w->normal[j * n + i] = unit[i] * unit[j] * dot(w->length, column, w->jacobian + i * w->length);
+        if (!isfinite(w->slope[j] + w->normal[j * n + j]))
+            return rd_fail(error, RD_NUMERICAL, "J has no finite derivative at the starting values");
+    }
+    return RD_OK;
+}
+
+/* Solves for the numbers that are not pinned, given the steps of those that are. */
+static bool solve_free(const workspace *w, double damping) {
+    const int n = w->n;
+    for (int j = 0; j < n; j++) {
+        if (!w->is_pinned[j])
+            w->step[j] = -w->slope[j];
+        for (int i = 0; i < n; i++) {
+            const bool is_free = !w->is_pinned[i] && !w->is_pinned[j];
+            w->matrix[j * n + i] = is_free ? w->normal[j * n + i] + (i == j ? damping : 0) : i == j;
+            if (w->is_pinned[i] && !w->is_pinned[j])
+                w->step[j] -= w->normal[j * n + i] * w->step[i];
+        }
+    }
+    return LAPACKE_dposv_work(LAPACK_COL_MAJOR, 'L', n, 1, w->matrix, n, w->step, n) == 0;
+}
+
+/* The fall in J that the step promises, or −1 if it needs more damping. */
+static double propose(const workspace *w, double damping) {
+    const int n = w->n;
+    for (int j = 0; j < n; j++) {
+        w->is_pinned[j] = w->slope[j] > 0 ? w->position[j] <= 0 : w->position[j] >= 1;
+        w->step[j] = 0;
+    }
+    for (bool has_pinned = true; has_pinned;) {
+        if (!solve_free(w, damping))
+            return -1;
+        has_pinned = false;
+        for (int j = 0; j < n; j++) {
+            const double below = -w->position[j] * w->units[j], above = w->units[j] + below;
+            if (!w->is_pinned[j] && (w->step[j] < below || w->step[j] > above)) {
+                w->step[j] = w->step[j] < below ? below : above;
+                has_pinned = w->is_pinned[j] = true;
+            }
+        }
+    }
+    double fall = 0;
+    for (int j = 0; j < n; j++) {
+        if (!(fabs(w->step[j]) <= LONGEST_STEP))
+            return -1;
+        fall -= w->step[j] * (w->slope[j] + dot((size_t)n, w->normal + j * n, w->step) / 2);
+    }
+    return fall >= 0 ? fall : -1;
+}
+
+/* Returns the length of the step. */
+static double make_trial(const workspace *w) {
+    const rd_descent *d = w->descent;
+    memcpy(w->trial, d->values, sizeof(double) * d->problem->value_count);
+    double length = 0;
+    for (int j = 0; j < w->n; j++) {
+        double position = w->position[j] + w->step[j] / w->units[j];
+        position = position < 1e-15 ? 0 : position > 1 - 1e-15 ? 1 : position;
+        w->trial[d->which[j]] = rd_value_at(rd_value_range(d->problem, d->which[j]), position);
+        length = fmax(length, fabs(w->step[j]));
+    }
+    return length;
+}
+
+static double negligible_fall(const rd_descent *d) {
+    return d->objective * fmax(d->precision / (double)d->outcome.fitted.points, 1e-13);
+}
+
+/* Raises the damping until a step lowers J. *length is 0 if no step is worth taking. */
+static rd_status take_step(workspace *w, double *damping, double *length, rd_error *error) {
+    rd_descent *d = w->descent;
+    const double before = d->objective;
+    *length = 0;
+    /* Heavy damping can make a long way look like none. */
+    for (int i = 0; i < 12; i++, *damping /= 10) {
+        const double promise = propose(w, *damping);
+        if (promise < 0 || promise > negligible_fall(d))
+            break;
+    }
+    for (int failures = 0, tries = 0; failures < 12 && tries < 400; tries++) {
+        const double promise = propose(w, *damping);
+        if (promise < 0) {
+            *damping *= 2;
+            continue;
+        }
+        const double distance = make_trial(w);
+        if (promise <= negligible_fall(d) || distance < 1e-12 || !rd_descent_may_go_on(d))
+            break;
+        rd_status status = rd_descent_evaluate(d, w->trial, true, NULL, error);
+        if (status && status != RD_NUMERICAL)
+            return status;
+        if (d->objective < before) {
+            const double skill = 2 * (before - d->objective) / promise - 1;
+            *damping *= fmax(0.1, 1 - skill * skill * skill);
+            *length = distance;
+            break;
+        }
+        /* Enough to shorten the step: a damping far below the curvature along it would not. */
+        *damping = fmax(*damping * (2 << ++failures), 0.5 * promise / dot((size_t)w->n, w->step, w->step));
+    }
+    return RD_OK;
+}
+
+static rd_status iterate(workspace *w, rd_error *error) {
+    rd_descent *d = w->descent;
+    const bool has_steps = d->problem->experiments[0].grid.lattice.dims > 0;
+    rd_status status = rd_descent_evaluate(d, d->values, false, NULL, error);
+    if (status)
+        return status;
+    double damping = 0, drift = 0;
+    for (int iteration = 0, checks = 0; !status && w->n && rd_descent_may_go_on(d); iteration++) {
+        status = linearise(w, error);
+        if (status)
+            return status == RD_NUMERICAL && iteration > 0 ? RD_OK : status;
+        for (int j = 0; j < w->n && iteration == 0; j++)
+            damping = fmax(damping, 1e-4 * w->normal[j * w->n + j]);
+        damping = fmax(damping, 1e-300);
+        double length;
+        status = take_step(w, &damping, &length, error);
+        drift += has_steps ? length : 0;
+        /* The end must be a minimum for steps that suit it, and not only for those of the way. */
+        if (length == 0 && (drift < 0.2 * DRIFT || ++checks > 2))
+            break;
+        if (!status && (drift > DRIFT || length == 0) && rd_descent_may_go_on(d)) {
+            status = rd_descent_evaluate(d, d->values, false, NULL, error);
+            drift = 0;
+        }
+    }
+    /* The kept steps led to values that cannot be solved accurately. */
+    if (status == RD_NUMERICAL)
+        d->objective = INFINITY;
+    return status;
+}
+
+rd_status rd_descend_by_gauss_newton(rd_descent *descent, rd_error *error) {
+    const size_t n = (size_t)descent->count, length = rd_residual_count(descent->problem);
+    rd_pool pool = {0};
+    workspace w = {.descent = descent, .n = descent->count, .length = length,
+                   .residuals = RD_NEW(&pool, double, length), .jacobian = RD_NEW(&pool, double, length * n),
+                   .trial = RD_NEW(&pool, double, descent->problem->value_count),
+                   .normal = RD_NEW(&pool, double, n * n), .slope = RD_NEW(&pool, double, n),
+                   .position = RD_NEW(&pool, double, n), .units = RD_NEW(&pool, double, n),
+                   .matrix = RD_NEW(&pool, double, n * n), .step = RD_NEW(&pool, double, n),
+                   .is_pinned = RD_NEW(&pool, bool, n)};
+    rd_status status = pool.failed ? rd_out_of_memory(error) : iterate(&w, error);
+    rd_pool_free(&pool);
+    return status;
+}

@@ -1,0 +1,241 @@
+#include "runtime/solve/cvodes.h"
+
+#include <cvodes/cvodes.h>
+#include <float.h>
+#include <math.h>
+#include <nvector/nvector_serial.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sunlinsol/sunlinsol_dense.h>
+#include <sunmatrix/sunmatrix_dense.h>
+
+/* Between looks at the interrupt flag and the budget. */
+enum { STEPS_AT_A_TIME = 1000 };
+
+struct rd_cvodes {
+    rd_system *system;
+    rd_tangents *tangents;
+    rd_stretch stretch;
+    long steps;
+    double *u, *r, *jacobian; /* blocks */
+    rd_error fault;           /* of an input that could not be evaluated */
+
+    SUNContext context;
+    N_Vector y, *ys;
+    int tangent_count; /* that ys was made for */
+    double **in, **out;
+    SUNMatrix matrix;
+    SUNLinearSolver solver;
+    void *memory;
+    rd_pool pool;
+};
+
+static void spread(const rd_cvodes *self, N_Vector y, double *u) {
+    const double *values = N_VGetArrayPointer(y);
+    for (int i = 0; i < self->system->species; i++)
+        u[i * RD_LANES] = values[i];
+}
+
+/* An input that switches at either end of the stretch is seen from inside it. */
+static bool load(rd_cvodes *self, double t, N_Vector y) {
+    const rd_stretch *stretch = &self->stretch;
+    spread(self, y, self->u);
+    if (!self->system->network->input_count)
+        return true;
+    t = fmax(stretch->from + t, stretch->from + fmax(2e-12 * fabs(stretch->from), 1e-100));
+    t = fmin(t, stretch->to - 2e-12 * fabs(stretch->to));
+    t = stretch->holds_inputs ? self->system->experiment->start_time : t;
+    return rd_system_set_inputs(self->system, t, &self->fault) == RD_OK;
+}
+
+/* In all three, 1 asks CVODES for a shorter step. */
+static int rates(double t, N_Vector y, N_Vector dy, void *data) {
+    rd_cvodes *self = data;
+    const rd_system *s = self->system;
+    if (!load(self, t, y))
+        return 1;
+    s->kernels->rates(1, s->k, s->v, self->u, self->r);
+    double *out = N_VGetArrayPointer(dy), zero = 0;
+    for (int i = 0; i < s->species; i++)
+        zero += 0 * (out[i] = self->r[i * RD_LANES]);
+    return zero != 0;
+}
+
+static int jacobian(double t, N_Vector y, N_Vector dy, SUNMatrix matrix, void *data, N_Vector a,
+                    N_Vector b, N_Vector c) {
+    (void)dy, (void)a, (void)b, (void)c;
+    rd_cvodes *self = data;
+    const rd_system *s = self->system;
+    const rd_pattern *pattern = &s->network->jacobian;
+    if (!load(self, t, y))
+        return 1;
+    s->kernels->jacobian(1, s->k, s->v, self->u, self->jacobian);
+    /* Newton's method converges without an entry such as the slope of √A at 0. */
+    for (int e = 0; e < pattern->count; e++)
+        if (isfinite(self->jacobian[e * RD_LANES]))
+            SM_ELEMENT_D(matrix, pattern->row[e], pattern->column[e]) = self->jacobian[e * RD_LANES];
+    return 0;
+}
+
+static int tangent_rates(int count, double t, N_Vector y, N_Vector dy, N_Vector *s, N_Vector *ds,
+                         void *data, N_Vector a, N_Vector b) {
+    (void)dy, (void)a, (void)b;
+    rd_cvodes *self = data;
+    if (!load(self, t, y))
+        return 1;
+    for (int j = 0; j < count; j++) {
+        self->in[j] = N_VGetArrayPointer(s[j]);
+        self->out[j] = N_VGetArrayPointer(ds[j]);
+    }
+    rd_tangents_rates(self->tangents, self->u, self->in, self->out);
+    return 0;
+}
+
+static void keep_quiet(int code, const char *module, const char *function, char *message,
+                       void *data) {
+    (void)code, (void)module, (void)function, (void)message, (void)data;
+}
+
+static bool configure(rd_cvodes *self) {
+    const rd_system *s = self->system;
+    self->u = RD_NEW(&self->pool, double, s->size);
+    self->r = RD_NEW(&self->pool, double, s->size);
+    self->jacobian = RD_NEW(&self->pool, double, s->network->jacobian.count * RD_LANES);
+    if (self->pool.failed || SUNContext_Create(NULL, &self->context) != 0)
+        return false;
+    self->y = N_VNew_Serial(s->species, self->context);
+    self->matrix = SUNDenseMatrix(s->species, s->species, self->context);
+    void *m = self->memory = CVodeCreate(CV_BDF, self->context);
+    if (!self->y || !self->matrix || !m)
+        return false;
+    N_VConst(0, self->y);
+    self->solver = SUNLinSol_Dense(self->y, self->matrix, self->context);
+    return self->solver && !CVodeSetErrHandlerFn(m, keep_quiet, NULL) &&
+           !CVodeInit(m, rates, 0, self->y) && !CVodeSetUserData(m, self) &&
+           !CVodeSetLinearSolver(m, self->solver, self->matrix) && !CVodeSetJacFn(m, jacobian) &&
+           !CVodeSetMaxNumSteps(m, STEPS_AT_A_TIME) && !CVodeSetMaxErrTestFails(m, 40) &&
+           !CVodeSetMaxConvFails(m, 40);
+}
+
+rd_cvodes *rd_cvodes_create(rd_system *system, rd_tangents *tangents) {
+    rd_cvodes *self = calloc(1, sizeof *self);
+    if (!self)
+        return NULL;
+    self->system = system;
+    self->tangents = tangents;
+    if (configure(self))
+        return self;
+    rd_cvodes_free(self);
+    return NULL;
+}
+
+static void drop_tangents(rd_cvodes *self) {
+    if (self->ys) {
+        CVodeSensFree(self->memory);
+        N_VDestroyVectorArray(self->ys, self->tangent_count);
+    }
+    free(self->in);
+    self->ys = NULL;
+    self->in = NULL;
+    self->tangent_count = 0;
+}
+
+void rd_cvodes_free(rd_cvodes *cvodes) {
+    if (!cvodes)
+        return;
+    drop_tangents(cvodes);
+    CVodeFree(&cvodes->memory);
+    SUNLinSolFree(cvodes->solver);
+    SUNMatDestroy(cvodes->matrix);
+    N_VDestroy(cvodes->y);
+    if (cvodes->context)
+        SUNContext_Free(&cvodes->context);
+    rd_pool_free(&cvodes->pool);
+    free(cvodes);
+}
+
+static bool start_tangents(rd_cvodes *self, double *const *s) {
+    const int count = self->tangents->count;
+    if (count == 0)
+        return !self->ys || !CVodeSensToggleOff(self->memory);
+    const bool is_new = count != self->tangent_count;
+    if (is_new) {
+        drop_tangents(self);
+        self->ys = N_VCloneVectorArray(count, self->y);
+        self->tangent_count = count;
+        self->in = calloc(2 * (size_t)count, sizeof *self->in);
+        if (!self->ys || !self->in)
+            return false;
+        self->out = self->in + count;
+    }
+    for (int j = 0; j < count; j++)
+        memcpy(N_VGetArrayPointer(self->ys[j]), s[j], sizeof(double) * (size_t)self->system->species);
+    void *m = self->memory;
+    return !(is_new ? CVodeSensInit(m, count, CV_STAGGERED, tangent_rates, self->ys)
+                    : CVodeSensReInit(m, CV_STAGGERED, self->ys)) &&
+           !CVodeSensSStolerances(m, self->stretch.relative, (double *)self->stretch.tangent_absolute) &&
+           !CVodeSetSensErrCon(m, SUNTRUE);
+}
+
+rd_status rd_cvodes_start(rd_cvodes *cvodes, const rd_stretch *stretch, const double *u,
+                          double *const *s, rd_error *error) {
+    rd_cvodes *self = cvodes;
+    self->stretch = *stretch;
+    self->steps = 0;
+    self->fault.status = RD_OK;
+    double *y = N_VGetArrayPointer(self->y);
+    for (int i = 0; i < self->system->species; i++)
+        y[i] = u[i * RD_LANES];
+    /* CVODES counts time from the start of the stretch, so that its first steps can be as short as
+     * a fast reaction needs, however late an event comes. */
+    void *m = self->memory;
+    if (CVodeReInit(m, 0, self->y) || CVodeSStolerances(m, stretch->relative, stretch->absolute) ||
+        CVodeSetStopTime(m, stretch->to - stretch->from) || CVodeSetMaxStep(m, stretch->longest_step) ||
+        !start_tangents(self, s))
+        return rd_out_of_memory(error);
+    return RD_OK;
+}
+
+static rd_status explain(rd_cvodes *self, bool is_out_of_steps, double reached, rd_error *error) {
+    const rd_system *s = self->system;
+    if (self->fault.status) {
+        *error = self->fault;
+        return error->status;
+    }
+    const double time = self->stretch.holds_inputs ? s->experiment->start_time : self->stretch.from + reached;
+    load(self, reached, self->y);
+    s->kernels->rates(1, s->k, s->v, self->u, self->r);
+    const size_t fastest = rd_system_worst(s, self->r), largest = rd_system_worst(s, self->u);
+    /* A species blows up when it would double in a sliver of the time that has passed. */
+    if (self->r[largest] / self->u[largest] * reached > 1e4 || fabs(self->u[largest]) > 1e100)
+        return rd_system_fail(s, largest, "blows up", time, error);
+    const char *what = !isfinite(self->r[fastest]) ? "has a rate that is not finite"
+                       : is_out_of_steps           ? "needs too many steps"
+                                                   : "changes too abruptly to follow";
+    return rd_system_fail(s, fastest, what, time, error);
+}
+
+rd_status rd_cvodes_advance(rd_cvodes *cvodes, double time, double *u, double *const *s,
+                            long *budget, rd_error *error) {
+    rd_cvodes *self = cvodes;
+    double reached = 0;
+    for (int flag = CV_TOO_MUCH_WORK; flag < 0;) {
+        const double before = reached;
+        flag = CVode(self->memory, time - self->stretch.from, self->y, &reached, CV_NORMAL);
+        long steps = self->steps;
+        CVodeGetNumSteps(self->memory, &steps);
+        *budget -= steps - self->steps;
+        self->steps = steps;
+        rd_status status = rd_system_poll(self->system, error);
+        if (status)
+            return status;
+        if (flag < 0 && (flag != CV_TOO_MUCH_WORK || *budget < 0 || reached - before <= 1e3 * DBL_EPSILON * reached))
+            return explain(self, *budget < 0, reached, error);
+    }
+    spread(self, self->y, u);
+    if (self->tangents->count && CVodeGetSens(self->memory, &reached, self->ys))
+        return explain(self, false, reached, error);
+    for (int j = 0; j < self->tangents->count; j++)
+        memcpy(s[j], N_VGetArrayPointer(self->ys[j]), sizeof(double) * (size_t)self->system->species);
+    return RD_OK;
+}

@@ -1,0 +1,181 @@
+#include "runtime/solve/mixed.h"
+
+#include <math.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "runtime/solve/cvodes.h"
+#include "runtime/solve/limiter.h"
+
+/* The absolute tolerance, as a part of the relative one times the largest concentration. The second
+ * is for models whose rounding errors are above the first. */
+static const double FLOORS[] = {1e-12, 1e-4};
+enum { PATIENT_STEPS = 5000000, TRIAL_STEPS = 100000 };
+
+struct rd_mixed {
+    rd_system *system;
+    rd_cvodes *cvodes; /* null if there are no species */
+    rd_limiter *limiter;
+    rd_timeline timeline;
+    rd_tangents tangents;
+    double *u, *other, *peaks;
+    rd_pool pool;
+
+    /* The present run. */
+    double tolerance, floor;
+    long budget;
+    double *all_tangents, **s, *tangent_absolute;
+};
+
+rd_status rd_mixed_create(rd_system *system, rd_mixed **mixed, rd_error *error) {
+    rd_mixed *self = *mixed = calloc(1, sizeof *self);
+    if (!self)
+        return rd_out_of_memory(error);
+    self->system = system;
+    self->cvodes = system->species ? rd_cvodes_create(system, &self->tangents) : NULL;
+    self->limiter = rd_limiter_create(system, &self->pool);
+    self->u = RD_NEW(&self->pool, double, system->size);
+    self->other = RD_NEW(&self->pool, double, system->size);
+    self->peaks = RD_NEW(&self->pool, double, system->species);
+    return self->pool.failed || (system->species && !self->cvodes) ? rd_out_of_memory(error) : RD_OK;
+}
+
+void rd_mixed_free(rd_mixed *mixed) {
+    if (!mixed)
+        return;
+    rd_cvodes_free(mixed->cvodes);
+    rd_pool_free(&mixed->timeline.pool);
+    rd_pool_free(&mixed->tangents.pool);
+    rd_pool_free(&mixed->pool);
+    free(mixed);
+}
+
+static rd_status start(rd_mixed *self, rd_stretch stretch, rd_error *error) {
+    const rd_system *s = self->system;
+    double largest = fabs(self->u[rd_system_worst(s, self->u)]);
+    largest = largest > 0 ? largest : 1e-6;
+    /* A species that starts far below the largest is held to its own size. */
+    double scale = largest;
+    for (int i = 0; i < s->species; i++)
+        if (self->u[i * RD_LANES] != 0)
+            scale = fmin(scale, fmax(1e6 * fabs(self->u[i * RD_LANES]), 1e-9 * largest));
+    for (int j = 0; j < self->tangents.count; j++) {
+        const double value = fabs(s->values[self->tangents.which[j]]);
+        self->tangent_absolute[j] = 1e-4 * self->tolerance * largest / (value > 1e-30 ? value : 1);
+    }
+    stretch.relative = self->tolerance;
+    stretch.absolute = self->floor * self->tolerance * scale;
+    stretch.tangent_absolute = self->tangent_absolute;
+    return rd_cvodes_start(self->cvodes, &stretch, self->u, self->s, error);
+}
+
+/* Follows the equations, since where they settle can depend on the way there. Steady means that
+ * several ever longer stretches change ever less: a slow process that has yet to show changes more. */
+static rd_status settle(rd_mixed *self, rd_error *error) {
+    const rd_system *s = self->system;
+    const double span = self->timeline.stops[self->timeline.count - 1].time - s->experiment->start_time;
+    const double first = 1e-6, last = 1e30;
+    rd_status status = start(self, (rd_stretch){.to = 8 * last, .holds_inputs = true}, error);
+    double previous = 0, time = first;
+    self->budget = TRIAL_STEPS;
+    rd_system_peaks(s, self->u, self->peaks);
+    for (int quiet = 0; !status && (quiet < 3 || time < fmax(100 * span, 1e3)); time *= 4) {
+        memcpy(self->other, self->u, sizeof *self->u * s->size);
+        status = rd_cvodes_advance(self->cvodes, time, self->u, self->s, &self->budget, error);
+        double change = 0;
+        int worst = 0;
+        for (int i = 0; i < s->species; i++) {
+            const double now = self->u[i * RD_LANES];
+            self->peaks[i] = fmax(self->peaks[i], fabs(now));
+            const double relative = fabs(now - self->other[i * RD_LANES]) / fmax(self->peaks[i], 1e-280);
+            worst = relative > change ? i : worst;
+            change = fmax(change, relative);
+        }
+        if (time > last || (status == RD_NUMERICAL && self->budget < 0))
+            return rd_system_fail(s, (size_t)worst * RD_LANES, "reaches no steady state", s->experiment->start_time, error);
+        quiet = change <= 10 * self->tolerance && (change <= previous || change < 1e-2 * self->tolerance) ? quiet + 1 : 0;
+        previous = change;
+    }
+    return status;
+}
+
+static rd_status limit(rd_mixed *self, double time, rd_error *error) {
+    for (int i = 0; i < self->system->species && self->system->network->keeps_sign; i++)
+        if (self->u[i * RD_LANES] < 0)
+            return rd_limit(self->limiter, self->u, self->u, self->u, time, error);
+    return RD_OK;
+}
+
+static rd_status arrive(rd_mixed *self, const rd_stop *stop, const rd_observer *observer,
+                        rd_error *error) {
+    rd_system *s = self->system;
+    rd_status status = limit(self, stop->time, error);
+    for (int i = 0; i < stop->event_count && !status; i++) {
+        const rd_event_spec *event = &s->experiment->spec->events[stop->events[i]];
+        memcpy(self->other, self->u, sizeof *self->u * s->size);
+        rd_tangents_event(&self->tangents, event, stop->time, self->other, self->s);
+        status = rd_system_event(s, event, stop->time, self->other, self->u, error);
+    }
+    if (status || !stop->is_visited)
+        return status;
+    return observer->visit(observer->context, stop, self->u, self->all_tangents, error);
+}
+
+static bool ends_stretch(const rd_stop *stop) {
+    return stop->is_jump || stop->is_kink;
+}
+
+static rd_status integrate(rd_mixed *self, long budget, const rd_observer *observer,
+                           rd_error *error) {
+    rd_system *s = self->system;
+    const rd_stop *first = self->timeline.stops, *last = first + self->timeline.count - 1;
+    rd_status status = rd_system_initial(s, self->u, error);
+    rd_tangents_initial(&self->tangents, self->s);
+    if (!status && self->cvodes && s->experiment->spec->starts_steady)
+        status = settle(self, error);
+    self->budget = budget;
+    for (const rd_stop *stop = first; stop <= last && !status; stop++) {
+        if (stop > first && self->cvodes)
+            status = rd_cvodes_advance(self->cvodes, stop->time, self->u, self->s, &self->budget, error);
+        if (!status)
+            status = arrive(self, stop, observer, error);
+        if (status || !self->cvodes || stop == last || (stop > first && !ends_stretch(stop)))
+            continue;
+        const rd_stop *end = stop + 1;
+        while (end < last && !ends_stretch(end))
+            end++;
+        /* An input could do anything between two samples. */
+        const double longest = s->inputs_vary ? (last->time - first->time) / 200 : 0;
+        status = start(self, (rd_stretch){.from = stop->time, .to = end->time, .longest_step = longest}, error);
+    }
+    return status;
+}
+
+rd_status rd_mixed_run(rd_mixed *mixed, const rd_run_request *request, const size_t *which,
+                       int count, const rd_observer *observer, rd_run_facts *facts,
+                       rd_error *error) {
+    rd_mixed *self = mixed;
+    const rd_system *s = self->system;
+    rd_pool pool = {0};
+    self->all_tangents = RD_NEW(&pool, double, count * s->species);
+    self->s = RD_NEW(&pool, double *, count);
+    self->tangent_absolute = RD_NEW(&pool, double, count);
+    const bool is_stale = !self->timeline.count || s->experiment->spec->switch_count;
+    if (pool.failed || (is_stale && !rd_timeline_build(&self->timeline, s)) ||
+        !rd_tangents_choose(&self->tangents, s, which, count)) {
+        rd_pool_free(&pool);
+        return rd_out_of_memory(error);
+    }
+    for (int j = 0; j < self->tangents.count; j++)
+        self->s[j] = self->all_tangents + self->tangents.column[j] * s->species;
+    self->tolerance = fmax(request->tolerance, 1e-14);
+    const long budget = (request->keep_steps ? TRIAL_STEPS : PATIENT_STEPS) + 100L * self->timeline.count;
+    rd_status status = RD_NUMERICAL;
+    for (size_t i = 0; i < sizeof FLOORS / sizeof *FLOORS && status == RD_NUMERICAL; i++) {
+        self->floor = FLOORS[i];
+        status = integrate(self, budget, observer, error);
+    }
+    *facts = (rd_run_facts){.steps = budget - self->budget, .scheme = "cvodes"};
+    rd_pool_free(&pool);
+    return status;
+}

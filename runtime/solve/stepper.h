@@ -1,0 +1,61 @@
+/* A spatial run is a list of operations. Each maps one state to the next and depends on nothing else,
+ * so the adjoint can repeat any of them from a checkpoint. */
+#ifndef RD_STEPPER_H
+#define RD_STEPPER_H
+
+#include "runtime/solve/diffusion.h"
+#include "runtime/solve/implicit.h"
+
+typedef enum {
+    RD_SCHEME_DIFFUSION, /* no reactions: one step from stop to stop */
+    RD_SCHEME_SPLIT,     /* reactions and diffusion in turn */
+    RD_SCHEME_UNSPLIT,   /* implicit steps by Newton and BiCGStab */
+    RD_SCHEME_IMPLICIT,  /* the same steps by KINSOL */
+    RD_SCHEME_SETTLING   /* those with the inputs held, on the way to a steady state */
+} rd_scheme;
+
+typedef enum {
+    RD_OP_SPLIT, /* react for h from `from`, limit, then diffuse for τ; either may be 0 */
+    RD_OP_IMPLICIT,
+    RD_OP_EVENT,
+    RD_OP_END /* carries the last visit */
+} rd_op_kind;
+
+typedef struct {
+    rd_op_kind kind;
+    rd_scheme scheme;
+    int visit; /* the stop to visit before the operation, or −1 */
+    int event;
+    double from, h, tau;
+} rd_op;
+
+typedef struct {
+    rd_system *system;
+    rd_reactor *reactor;
+    rd_diffuser *diffuser;
+    rd_limiter *limiter;
+    rd_implicit *implicit; /* made when first needed */
+    double solve_tolerance;
+    double *work[2];
+    rd_pool pool;
+} rd_stepper;
+
+/* Free the stepper whatever the status. */
+rd_status rd_stepper_create(rd_stepper *stepper, rd_system *system, rd_error *error);
+void rd_stepper_free(rd_stepper *stepper);
+
+/* Allocates what the scheme needs at the present values, for steps of up to `longest`. */
+rd_status rd_stepper_prepare(rd_stepper *stepper, rd_scheme scheme, double longest,
+                             double tolerance, rd_error *error);
+
+/* Writes the operations for the steps between times[0], ..., times[steps], and returns their number,
+ * which is at most steps + 2. */
+int rd_ops_between(rd_scheme scheme, const double *times, int steps, rd_op *ops);
+
+/* u and out do not overlap. */
+rd_status rd_advance(rd_stepper *stepper, const rd_op *op, const double *u, double *out,
+                     rd_error *error);
+rd_status rd_advance_adjoint(rd_stepper *stepper, const rd_op *op, const double *u, double *mu,
+                             rd_error *error);
+
+#endif

@@ -1,0 +1,325 @@
+/* Each trial takes one step of h and two of h/2 with the whole scheme, so their difference holds the
+ * error of splitting too. Two errors hide from that comparison, because they do not shrink with h
+ * until h is short, and both are ruled out by the rate λ of the fastest reaction: a split step much
+ * longer than 1/λ misses the diffusion of a short-lived species, and any such step straight after a
+ * jump misjudges a race between fast reactions. */
+#include "runtime/solve/survey.h"
+
+#include <math.h>
+#include <stdlib.h>
+
+#include "runtime/base/parallel.h"
+
+static const double SPLIT_LIMIT = 4; /* of hλ */
+static const double LOCAL_SLACK = 4, LOOSEST = 0.05, MOST_GROWTH = 4;
+enum { MOST_STEPS = 4000000, MOST_SETTLING_STEPS = 3000, QUIET_STEPS = 3 };
+
+typedef struct {
+    rd_survey *survey;
+    rd_stepper *stepper;
+    const rd_system *system;
+    const rd_timeline *timeline;
+    double tolerance;
+    double *u, *coarse, *fine, *spare;
+    /* Per species. */
+    const double *forecast;
+    double *peak, *gap, *change, *top;
+    double h; /* the next step to try */
+} surveyor;
+
+static bool add_time(rd_survey *survey, double time) {
+    if (survey->time_count == survey->room) {
+        double *times = realloc(survey->times, sizeof *times * (size_t)(2 * survey->room + 64));
+        if (!times)
+            return false;
+        survey->times = times;
+        survey->room = 2 * survey->room + 64;
+    }
+    survey->times[survey->time_count++] = time;
+    return true;
+}
+
+static void swap(double **a, double **b) {
+    double *first = *a;
+    *a = *b;
+    *b = first;
+}
+
+static rd_status cross(surveyor *self, rd_scheme scheme, const double *times, int steps,
+                       double **out, rd_error *error) {
+    rd_op ops[4];
+    const int count = rd_ops_between(scheme, times, steps, ops);
+    rd_status status = RD_OK;
+    for (int i = 0; i < count && !status; i++) {
+        status = rd_advance(self->stepper, &ops[i], i ? *out : self->u, self->spare, error);
+        swap(out, &self->spare);
+    }
+    return status;
+}
+
+RD_VECTORISED static void compare_species(void *context, int species, int thread) {
+    (void)thread;
+    const surveyor *self = context;
+    const int slots = self->system->slots;
+    const size_t at = (size_t)species * slots;
+    const double *u = self->u + at, *coarse = self->coarse + at, *fine = self->fine + at;
+    double gap = 0, change = 0, top = 0;
+#pragma omp simd reduction(max : gap, change, top)
+    for (int i = 0; i < slots; i++) {
+        gap = fabs(fine[i] - coarse[i]) > gap ? fabs(fine[i] - coarse[i]) : gap;
+        change = fabs(fine[i] - u[i]) > change ? fabs(fine[i] - u[i]) : change;
+        top = fabs(fine[i]) > top ? fabs(fine[i]) : top;
+    }
+    self->gap[species] = gap;
+    self->change[species] = change;
+    self->top[species] = top;
+}
+
+typedef struct {
+    double error, change; /* relative to the species' scales */
+} trial;
+
+/* An error counts against the largest value that the species will have, which is not known yet. A
+ * growing one is credited with `lookahead` more steps of its growth, and a trace with a small part
+ * of the largest. The final check knows the true scales. */
+static trial measure(surveyor *self, double lookahead) {
+    const int n = self->system->species;
+    rd_run_even(self->system->threads, n, compare_species, self);
+    double largest = 1e-300;
+    for (int i = 0; i < n; i++)
+        largest = fmax(largest, fmax(self->peak[i], self->top[i]));
+    trial result = {0};
+    for (int i = 0; i < n; i++) {
+        double scale = fmax(self->peak[i], self->top[i]);
+        result.change = fmax(result.change, self->change[i] / fmax(scale, 1e-12 * largest));
+        double ahead = fmin(largest, self->top[i] + lookahead * (self->top[i] - self->peak[i]));
+        scale = fmax(scale, self->forecast[i] > 0 ? self->forecast[i] : fmax(ahead, 1e-5 * largest));
+        result.error = fmax(result.error, self->gap[i] / scale);
+    }
+    return result;
+}
+
+static rd_status stalled(const surveyor *self, double time, rd_error *error) {
+    const rd_system *s = self->system;
+    const size_t worst = rd_system_worst(s, self->u);
+    const size_t species = worst / (size_t)s->slots;
+    bool is_growing = self->top[species] >= self->peak[species];
+    return rd_system_fail(s, worst, is_growing ? "blows up" : "changes too abruptly to follow", time, error);
+}
+
+/* Takes one step from *time, of self->h or less, that ends at or before `end`. */
+static rd_status step(surveyor *self, rd_scheme scheme, double *time, double end, trial *taken,
+                      rd_error *error) {
+    const double target = fmin(LOCAL_SLACK * self->tolerance, LOOSEST), t = *time;
+    for (int failures = 0;;) {
+        const double left = end - t, parts = isinf(end) ? INFINITY : ceil(left / self->h - 0.05);
+        const double h = isinf(end) ? self->h : left / fmax(parts, 1), next = parts <= 1 ? end : t + h;
+        rd_status status = cross(self, scheme, (double[]){t, next}, 1, &self->coarse, error);
+        if (!status)
+            status = cross(self, scheme, (double[]){t, t + h / 2, next}, 2, &self->fine, error);
+        if (status && (status != RD_NUMERICAL || ++failures > 25))
+            return status;
+        *taken = status ? (trial){INFINITY, 0} : measure(self, fmin(parts - 1, 20));
+        const double ratio = fmax(0.2, 0.9 * cbrt(target / fmax(taken->error, 1e-300)));
+        self->h = fmin(h * ratio, MOST_GROWTH * self->h);
+        if (taken->error <= 2 * target) {
+            *time = next;
+            break;
+        }
+        if (self->h <= 1e-13 * fabs(t) || self->h < 1e-200)
+            return status ? status : stalled(self, t, error);
+    }
+    swap(&self->u, &self->fine);
+    for (int i = 0; i < self->system->species; i++)
+        self->peak[i] = fmax(self->peak[i], self->top[i]);
+    self->survey->error_sum += taken->error;
+    if (self->h <= 1e-11 * fabs(t) && *time < end)
+        return stalled(self, *time, error);
+    if (self->survey->time_count > MOST_STEPS / 4)
+        return rd_system_fail(self->system, rd_system_worst(self->system, self->u),
+                              "has taken a million steps", *time, error);
+    return add_time(self->survey, *time) ? RD_OK : rd_out_of_memory(error);
+}
+
+static rd_status fastest_rate(surveyor *self, double time, double *rate, rd_error *error) {
+    rd_status status = rd_system_set_inputs(self->stepper->system, time, error);
+    *rate = status ? 0 : rd_stiffness(self->stepper->reactor, self->u);
+    /* A rate such as √A has an infinite slope at 0, which says nothing about the step. */
+    *rate = isfinite(*rate) ? *rate : 0;
+    return status;
+}
+
+/* Steady means that several ever longer steps change ever less: a slow process that has yet to show
+ * changes more with each. */
+static rd_status settle(surveyor *self, rd_error *error) {
+    const rd_system *s = self->system;
+    double rate, time = 0, previous = 0;
+    rd_status status = fastest_rate(self, s->experiment->start_time, &rate, error);
+    for (int i = 0; i < s->species; i++)
+        rate = fmax(rate, s->d[i] * s->grid->radius);
+    self->h = rate > 0 ? 1 / rate : 1;
+    const double span = self->timeline->stops[self->timeline->count - 1].time - s->experiment->start_time;
+    for (int quiet = 0, steps = 0; !status && (quiet < QUIET_STEPS || time < 10 * span); steps++) {
+        if (steps == MOST_SETTLING_STEPS || time > 1e30)
+            return rd_system_fail(s, rd_system_worst(s, self->u), "reaches no steady state",
+                                  s->experiment->start_time, error);
+        const double before = time;
+        trial taken = {0};
+        status = step(self, RD_SCHEME_SETTLING, &time, INFINITY, &taken, error);
+        bool is_fading = taken.change <= 1e-2 * self->tolerance && taken.change <= previous;
+        quiet = time >= 2 * before && (is_fading || taken.change < 1e-10) ? quiet + 1 : 0;
+        previous = taken.change;
+    }
+    return status;
+}
+
+/* A split step is some twenty times cheaper than an implicit one, and tight tolerances need short
+ * steps of either kind. */
+static bool is_too_stiff(const surveyor *self, double time, double rate) {
+    const double left = self->timeline->stops[self->timeline->count - 1].time - time;
+    const double allowed = 400 * fmax(1, pow(1e-3 / self->tolerance, 0.4)) + 8 * self->timeline->count;
+    return left * rate / SPLIT_LIMIT > allowed;
+}
+
+static rd_status travel(surveyor *self, const rd_stop *from, rd_error *error) {
+    const rd_system *s = self->system;
+    const rd_stop *stops = self->timeline->stops;
+    const double end = from[1].time, span = stops[self->timeline->count - 1].time - stops[0].time;
+    const rd_scheme scheme = self->survey->scheme;
+    rd_status status = RD_OK;
+    for (double time = from->time; time < end && !status;) {
+        const bool is_fresh = time == from->time && (from == stops || from->is_jump);
+        double rate = 0;
+        if (is_fresh || scheme == RD_SCHEME_SPLIT)
+            status = fastest_rate(self, time + 1e-9 * (end - time), &rate, error);
+        if (scheme == RD_SCHEME_SPLIT && is_too_stiff(self, time, rate)) {
+            self->survey->is_too_stiff = true;
+            break;
+        }
+        if (is_fresh)
+            self->h = fmin(span / 4, fmax(1 / rate, 1e-10 * fabs(time)));
+        else if (scheme == RD_SCHEME_SPLIT)
+            self->h = fmin(self->h, SPLIT_LIMIT / rate);
+        /* An input could do anything between two samples. */
+        self->h = fmin(self->h, s->inputs_vary ? span / 16 : span);
+        trial taken;
+        if (!status)
+            status = step(self, scheme, &time, end, &taken, error);
+    }
+    return status;
+}
+
+static rd_status arrive(surveyor *self, const rd_stop *stop, const rd_observer *observer,
+                        rd_error *error) {
+    rd_status status = RD_OK;
+    for (int i = 0; i < stop->event_count && !status; i++) {
+        const rd_op op = {.kind = RD_OP_EVENT, .event = stop->events[i], .from = stop->time};
+        status = rd_advance(self->stepper, &op, self->u, self->spare, error);
+        swap(&self->u, &self->spare);
+    }
+    if (status || !stop->is_visited)
+        return status;
+    return observer->visit(observer->context, stop, self->u, NULL, error);
+}
+
+static rd_status walk(surveyor *self, const rd_observer *observer, rd_error *error) {
+    rd_survey *survey = self->survey;
+    const rd_stop *stops = self->timeline->stops;
+    rd_status status = rd_system_initial(self->stepper->system, self->u, error);
+    if (!status)
+        rd_system_peaks(self->system, self->u, self->peak);
+    for (int leg = 0; leg < self->timeline->count && !status; leg++) {
+        survey->leg_start[leg] = survey->time_count;
+        if (!add_time(survey, leg ? stops[leg - 1].time : 0))
+            return rd_out_of_memory(error);
+        if (leg == 0 && self->system->experiment->spec->starts_steady)
+            status = settle(self, error);
+        else if (leg > 0 && survey->scheme == RD_SCHEME_DIFFUSION)
+            status = add_time(survey, stops[leg].time) ? RD_OK : rd_out_of_memory(error);
+        else if (leg > 0)
+            status = travel(self, &stops[leg - 1], error);
+        if (survey->is_too_stiff)
+            break;
+        if (!status && survey->scheme != RD_SCHEME_DIFFUSION)
+            status = arrive(self, &stops[leg], observer, error);
+        survey->leg_start[leg + 1] = survey->time_count;
+    }
+    return status;
+}
+
+rd_status rd_survey_run(rd_survey *survey, rd_march *march, rd_scheme scheme, double tolerance,
+                        const rd_observer *observer, double *peaks, rd_error *error) {
+    const rd_system *s = march->stepper->system;
+    rd_survey_free(survey);
+    survey->scheme = scheme;
+    survey->leg_start = calloc((size_t)march->timeline->count + 1, sizeof(int));
+    rd_pool pool = {0};
+    surveyor self = {.survey = survey, .stepper = march->stepper, .system = s,
+                     .timeline = march->timeline, .tolerance = tolerance,
+                     .u = march->states[0], .coarse = march->states[1], .fine = march->states[2],
+                     .spare = march->stepper->work[1], /* which only the adjoint uses */
+                     .forecast = peaks,
+                     .peak = RD_NEW(&pool, double, s->species), .gap = RD_NEW(&pool, double, s->species),
+                     .change = RD_NEW(&pool, double, s->species), .top = RD_NEW(&pool, double, s->species)};
+    rd_status status = survey->leg_start && !pool.failed ? walk(&self, observer, error) : rd_out_of_memory(error);
+    for (int i = 0; i < s->species && !status && !survey->is_too_stiff; i++)
+        peaks[i] = self.peak[i];
+    rd_pool_free(&pool);
+    return status;
+}
+
+static int leg_steps(const rd_survey *survey, int leg, double factor) {
+    return (int)ceil(factor * (survey->leg_start[leg + 1] - survey->leg_start[leg] - 1) - 1e-6);
+}
+
+/* Spreads the new times evenly over the index of the old, which keeps the old steps' proportions. */
+static void resample(const rd_survey *survey, int leg, int steps, double *out) {
+    const double *times = survey->times + survey->leg_start[leg];
+    const int old_steps = leg_steps(survey, leg, 1);
+    for (int i = 0; i < steps; i++) {
+        double place = (double)i * old_steps / steps;
+        int whole = (int)place;
+        out[i] = times[whole] + (place - whole) * (times[whole + 1] - times[whole]);
+    }
+    out[steps] = times[old_steps];
+}
+
+rd_status rd_survey_refine(const rd_survey *survey, double factor, rd_march *march, long *steps,
+                           rd_error *error) {
+    const rd_timeline *timeline = march->timeline;
+    if (factor * (survey->time_count - timeline->count) > MOST_STEPS)
+        return rd_fail(error, RD_NUMERICAL, "the tolerance would take over %d steps: loosen --tol", MOST_STEPS);
+    size_t room = 1 + (size_t)march->stepper->system->experiment->spec->event_count;
+    for (int leg = 0; leg < timeline->count; leg++)
+        room += (size_t)leg_steps(survey, leg, factor) + 2;
+    free(march->ops);
+    rd_op *ops = march->ops = calloc(room, sizeof *ops);
+    double *times = calloc(room, sizeof *times);
+    int count = 0, visit = -1;
+    *steps = 0;
+    for (int leg = 0; ops && times && leg < timeline->count; leg++) {
+        const rd_stop *stop = &timeline->stops[leg];
+        const int first = count, n = leg_steps(survey, leg, factor);
+        if (n > 0) {
+            resample(survey, leg, n, times);
+            count += rd_ops_between(leg ? survey->scheme : RD_SCHEME_SETTLING, times, n, ops + count);
+            ops[first].visit = visit;
+        }
+        for (int i = 0; i < stop->event_count; i++)
+            ops[count++] = (rd_op){.kind = RD_OP_EVENT, .visit = -1, .event = stop->events[i], .from = stop->time};
+        visit = stop->is_visited ? leg : -1;
+        *steps += n;
+    }
+    const bool is_made = ops && times;
+    if (is_made)
+        ops[count++] = (rd_op){.kind = RD_OP_END, .visit = visit};
+    march->op_count = count;
+    free(times);
+    return is_made ? RD_OK : rd_out_of_memory(error);
+}
+
+void rd_survey_free(rd_survey *survey) {
+    free(survey->leg_start);
+    free(survey->times);
+    *survey = (rd_survey){0};
+}
