@@ -126,7 +126,7 @@ void rd_check_mask_polarity(rd_builder *builder, const rd_lattice *lattice,
 
 enum {
     RD_MOST_PIXELS = 1 << 28, /* of a lattice */
-    RD_MOST_FRAMES = 1000000, /* of a movie, and output times */
+    RD_MOST_FRAMES = 1000000, /* of a movie, and intervals of output */
 };
 
 /* Refuses a lattice of these sizes of which about `cells` pixels are in the domain, if it is past a

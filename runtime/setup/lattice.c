@@ -15,6 +15,7 @@ typedef struct {
     rd_place place;
     int size[3];
     double pixel[3];
+    double assumed_z; /* a lone `pixel H`, which serves for z if nothing else does */
 } claim;
 
 typedef struct {
@@ -45,6 +46,16 @@ static claim image_claim(const char *name, rd_place place, const rd_image *image
     return own;
 }
 
+static claim source_claim(const rd_source *source) {
+    const rd_data_spec *spec = source->spec;
+    claim own = image_claim(spec->path, spec->place, &source->image);
+    if (spec->pixel_count == 1 && own.pixel[2] == spec->pixel[0]) {
+        own.assumed_z = own.pixel[2];
+        own.pixel[2] = 0;
+    }
+    return own;
+}
+
 /* One size serves x and y, and in a box z too. */
 static double stated_pixel(const rd_domain_spec *domain, int axis) {
     if (domain->pixel_count == 1 && (axis < 2 || domain->kind == RD_DOMAIN_BOX))
@@ -58,6 +69,7 @@ static claim mask_claim(const rd_domain_spec *domain, const rd_image *mask,
     claim own = image_claim(domain->mask_path, domain->place, mask);
     int bin = primary ? primary->spec->bin : 0, factor[3] = {1, 1, 1};
     bool fits = bin > 1;
+    own.assumed_z = domain->pixel_count == 1 ? domain->pixel[0] : 0;
     for (int axis = 0; axis < 3 && fits; axis++)
         if (own.size[axis] != primary->image.size[axis]) {
             factor[axis] = bin;
@@ -133,7 +145,8 @@ static bool check_sizes(rd_builder *builder, const claim *claims, int count) {
 static double spare_spacing(const rd_builder *builder, const int size[3], int axis) {
     for (int i = 0; i < builder->spec->data_count; i++) {
         const rd_image *image = &builder->sources[i].image;
-        if (memcmp(image->size, size, sizeof image->size) == 0 && image->pixel[axis] > 0)
+        if (!builder->sources[i].is_used && memcmp(image->size, size, sizeof image->size) == 0 &&
+            image->pixel[axis] > 0)
             return image->pixel[axis];
     }
     return 0;
@@ -156,6 +169,15 @@ static bool choose_spacing(rd_builder *builder, const claim *claims, int count, 
     *spacing = first ? first->pixel[axis] : spare_spacing(builder, claims->size, axis);
     if (*spacing > 0)
         return true;
+    for (const claim *own = claims; axis == 2 && own < claims + count; own++)
+        if (own->assumed_z > 0) {
+            *spacing = own->assumed_z;
+            rd_warn(builder, own->place,
+                    "the slices of %s are taken to be %g µm apart, like its pixels; to say so or "
+                    "otherwise, give all three sizes, as in `pixel %g, %g, 0.5`",
+                    own->name, *spacing, *spacing, *spacing);
+            return true;
+        }
     if (axis == 2)
         return rd_refuse(builder, claims->place,
                          "%s has %d slices but no calibration along z; give all three sizes, as in "
@@ -173,11 +195,11 @@ static int image_claims(const rd_builder *builder, const rd_source *primary, cla
     if (!primary || (!primary->is_used && (kind == RD_DOMAIN_BOX || kind == RD_DOMAIN_MASK)))
         return 0;
     int count = 0;
-    claims[count++] = image_claim(primary->spec->path, primary->spec->place, &primary->image);
+    claims[count++] = source_claim(primary);
     for (int i = 0; i < builder->spec->data_count; i++) {
         const rd_source *source = &builder->sources[i];
         if (!source->is_table && source->is_used && source != primary)
-            claims[count++] = image_claim(source->spec->path, source->spec->place, &source->image);
+            claims[count++] = source_claim(source);
     }
     return count;
 }

@@ -72,7 +72,8 @@ static bool add_column(rd_builder *builder, rd_observation_spec spec, int column
     builder->bindings[series] =
         (rd_binding){.source = source, .column = column, .place = spec.place};
     if (source->table.columns[column].fault)
-        return rd_refuse(builder, spec.place, "%s", source->table.columns[column].fault);
+        return rd_refuse(builder, spec.place, "%s, %s", source->spec->path,
+                         source->table.columns[column].fault);
     spec.label = column_label(builder, &spec, name);
     spec.data = lone_operand(builder, (rd_operand){RD_OPERAND_DATA, series}, name, spec.place);
     spec.model =
@@ -151,7 +152,7 @@ static bool expand_table(rd_builder *builder, const rd_observation_spec *spec) {
     for (int column = 0; column < source->table.column_count; column++) {
         if (match[column])
             ok &= add_column(builder, *spec, column, match[column] - 1);
-        else if (rd_is_value_column(source, column))
+        else if (ok && rd_is_value_column(source, column))
             warn_of_unmatched(builder, spec, column);
     }
     if (ok && builder->experiment->observation_count == before)

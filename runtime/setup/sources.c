@@ -109,10 +109,9 @@ static bool read_image(rd_builder *builder, rd_source *source, const char *path)
     }
     if (image->saturated > 0 && source->is_used && !is_binary(image))
         rd_warn(builder, spec->place,
-                "%s has %zu saturated pixel%s (value %g), where the true signal may be higher; to "
-                "leave them out, add `where %s < %g` to the observation",
-                spec->path, image->saturated, rd_plural(image->saturated), image->saturation,
-                spec->name, image->saturation);
+                "%s has %zu saturated pixel%s (value %g), where the true signal may be higher; an "
+                "observation's `where` can leave bright pixels out",
+                spec->path, image->saturated, rd_plural(image->saturated), image->saturation);
     return assign_times(builder, source, image->frames, image->interval);
 }
 
@@ -183,11 +182,18 @@ bool rd_is_value_column(const rd_source *source, int column) {
     return column != source->table.time_column;
 }
 
-/* The one column of numbers that is neither time nor position, or −1. */
+static bool has_numbers(const rd_table *table, int column) {
+    for (int row = 0; row < table->row_count; row++)
+        if (!isnan(table->columns[column].values[row]))
+            return true;
+    return false;
+}
+
+/* The one column with numbers that is neither time nor position, or −1. */
 static int only_value_column(const rd_source *source) {
     int found = -1, count = 0;
     for (int column = 0; column < source->table.column_count; column++)
-        if (rd_is_value_column(source, column) && !source->table.columns[column].fault) {
+        if (rd_is_value_column(source, column) && has_numbers(&source->table, column)) {
             found = column;
             count++;
         }
@@ -205,16 +211,12 @@ static bool bind_column(rd_builder *builder, rd_binding *binding, const char *na
                                   name, source->spec->name);
     if (name && rd_table_find(table, name, &binding->column, &error) != RD_OK)
         return rd_refuse(builder, binding->place, "%s: %s", path, error.message);
-    if (!name && (binding->column = only_value_column(source)) < 0) {
-        binding->column = table->column_count - 1;
-        if (!table->columns[binding->column].fault)
-            return rd_refuse(builder, binding->place,
-                             "%s does not have exactly one column of values; name one, as in "
-                             "%s.\"%s\"",
-                             path, source->spec->name, table->columns[binding->column].header);
-    }
+    if (!name && (binding->column = only_value_column(source)) < 0)
+        return rd_refuse(builder, binding->place,
+                         "%s does not have exactly one column of values; name one, as in %s.\"%s\"",
+                         path, source->spec->name, table->columns[table->column_count - 1].header);
     const char *fault = table->columns[binding->column].fault;
-    return !fault || rd_refuse(builder, binding->place, "%s", fault);
+    return !fault || rd_refuse(builder, binding->place, "%s, %s", path, fault);
 }
 
 /* A column headed x, y or z holds values if the model reads it as such. */

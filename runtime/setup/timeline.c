@@ -124,9 +124,9 @@ static bool space_outputs(rd_builder *builder, double every) {
     double intervals = end > start ? fmax(1, ceil((end - start) / every * (1 - 1e-9))) : 0;
     if (intervals > RD_MOST_FRAMES)
         return rd_refuse(builder, place,
-                         "output every %g s from %g to %g s makes %.4g times, and the limit is %d; "
-                         "raise `every`",
-                         every, start, end, intervals + 1, RD_MOST_FRAMES);
+                         "output every %g s from %g to %g s makes %.10g intervals, and the limit "
+                         "is %d; raise `every`",
+                         every, start, end, intervals, RD_MOST_FRAMES);
     double *time = RD_NEW(builder->pool, double, intervals + 1);
     if (!time)
         return rd_no_memory(builder);

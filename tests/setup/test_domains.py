@@ -119,3 +119,11 @@ def test_inverted_masks_and_saturation_are_noticed(work):
     stderr = work.run("simulate", model + 'data a = "a.tif"\ninitial A = a').stderr
     assert "looks inverted: a is brighter outside" in stderr
     assert f"a.tif has {(DISC & (X > 20.4)).sum()} saturated pixels" in stderr
+
+
+@pytest.mark.parametrize("line", ['domain mask "s.tif"', 'data s = "s.tif" axis z'])
+def test_an_assumed_z_spacing_is_said(work, line):
+    tifffile.imwrite(work.path / "s.tif", np.ones((5, 2, 6), np.uint8), metadata=None)
+    result = work.run("simulate", f"{STILL}initial A = z\n{line} pixel 2")
+    assert result.means()["A"][0] == 5
+    assert "taken to be 2 µm apart" in result.stderr

@@ -25,7 +25,7 @@ CASES = [
     ('domain mask "wide.tif"\ndata a = "ones.tif"' + USES_A, "is 9 × 4 pixels, but .* is 6 × 4"),
     ('data a = "ones.tif"\ndomain box 5, 4 pixel 1' + USES_A, "6 × 4 pixels, but the box is 5 × 4"),
     ('data a = "plain.tif"' + USES_A, "no calibration.*`pixel 0.2 um`"),
-    ('data a = "pages.tif" axis z pixel 1' + USES_A, "no calibration along z"),
+    ('data a = "pages.tif" axis z pixel 1, 1' + USES_A, "no calibration along z"),
     ('domain mask "ones.tif" pixel 2\ndata a = "ones.tif"' + USES_A, "measure 2 µm along x, but"),
     ("domain box 1 pixel 0.3" + REST, "length of 1.2 or a pixel of 0.25"),
     ("domain auto" + REST, "image"),
