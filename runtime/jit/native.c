@@ -132,5 +132,7 @@ double rd_native_seconds(const char *kernel_source, bool vectorised) {
     char entry[PATH_MAX];
     bool cached = plan.cache[0] && rd_cache_find(plan.cache, plan.key, entry);
     free(plan.key);
-    return cached ? 1e-3 : 0.05 + 6e-6 * (double)strlen(kernel_source);
+    /* gcc 12 on a recent x86 core keeps to this rate from 20 to 300 kB. */
+    const double seconds_per_byte = 4.4e-6;
+    return cached ? 1e-3 : 0.02 + seconds_per_byte * (double)strlen(kernel_source);
 }

@@ -13,12 +13,6 @@
 
 #include "runtime/base/text.h"
 
-/* Fused multiply-adds are off, since libtcc has none and both builds must give the same bits. */
-static const char *const flags[] = {
-    "-O2", "-ffp-contract=off", "-fno-math-errno", "-shared", "-fPIC", "-pipe",
-    "-w",  "-DRD_KERNELS_ONLY"};
-enum { FLAG_COUNT = sizeof flags / sizeof *flags };
-
 #if defined(__x86_64__) || defined(__i386__)
 #define THIS_CPU "-march=native"
 static int vector_width(void) {
@@ -30,6 +24,18 @@ static int vector_width(void) {
     return 2;
 }
 #endif
+
+/* Fused multiply-adds are off, since libtcc has none and both builds must give the same bits. */
+#define ALWAYS "-ffp-contract=off -fno-math-errno -shared -fPIC -pipe -w -DRD_KERNELS_ONLY"
+
+/* Tried in turn. The kernels are straight-line code with its common terms already shared, so most
+ * of gcc's passes find nothing to do, slowly. Other compilers refuse the first set, and one that
+ * cannot tell which CPU it runs on refuses the second. */
+static const char *const flag_sets[] = {
+    ALWAYS " " THIS_CPU " -O1 -fno-dse -fno-tree-dse -fno-tree-ter -fno-tree-pta "
+           "-fno-inline-functions-called-once",
+    ALWAYS " " THIS_CPU " -O2", ALWAYS " -O2"};
+enum { SET_COUNT = sizeof flag_sets / sizeof *flag_sets, MOST_ARGUMENTS = 32 };
 
 static bool is_program(const char *path) {
     struct stat facts;
@@ -94,12 +100,11 @@ rd_status rd_toolchain_find(bool vectorised, rd_toolchain *toolchain, rd_error *
     FILE *out = fmemopen(toolchain->identity, sizeof toolchain->identity - 1, "w");
     if (!out)
         return rd_out_of_memory(error);
-    fprintf(out, "%s = %s, %lld bytes, changed %lld.%09ld\nwidth %d " THIS_CPU, toolchain->program,
+    fprintf(out, "%s = %s, %lld bytes, changed %lld.%09ld\nwidth %d\n", toolchain->program,
             resolved, (long long)facts.st_size, (long long)facts.st_mtim.tv_sec,
             facts.st_mtim.tv_nsec, toolchain->width);
-    for (int i = 0; i < FLAG_COUNT; i++)
-        fprintf(out, " %s", flags[i]);
-    fputc('\n', out);
+    for (int i = 0; i < SET_COUNT; i++)
+        fprintf(out, "%s\n", flag_sets[i]);
     bool described = describe_cpu(out);
     toolchain->knows_cpu = fclose(out) == 0 && described;
     for (char *star = toolchain->identity; (star = strchr(star, '*'));)
@@ -144,16 +149,12 @@ static rd_status report_failure(const char *program, const char *log, rd_error *
 
 rd_status rd_toolchain_compile(const rd_toolchain *toolchain, const char *source,
                                const char *library, const char *log, rd_error *error) {
-    char width[32];
-    snprintf(width, sizeof width, "-DRD_WIDTH=%d", toolchain->width);
-    const char *const rest[] = {width, "-o", library, source, "-lm", THIS_CPU, NULL};
-    enum { COUNT = 1 + FLAG_COUNT + sizeof rest / sizeof *rest };
-    const char *arguments[COUNT] = {toolchain->program};
-    memcpy(arguments + 1, flags, sizeof flags);
-    memcpy(arguments + 1 + FLAG_COUNT, rest, sizeof rest);
-
-    /* The second attempt is for a compiler that cannot tell which CPU it runs on. */
-    for (int attempt = 0; attempt < 2; attempt++) {
+    for (int set = 0; set < SET_COUNT; set++) {
+        char flags[512], *rest = flags;
+        snprintf(flags, sizeof flags, "-lm -DRD_WIDTH=%d %s", toolchain->width, flag_sets[set]);
+        const char *arguments[MOST_ARGUMENTS] = {toolchain->program, "-o", library, source};
+        for (int count = 4; rest && count + 1 < MOST_ARGUMENTS; count++)
+            arguments[count] = strsep(&rest, " ");
         int outcome = 0, fault = run(arguments, log, &outcome);
         if (fault)
             return rd_fail(error, RD_BAD_INPUT, "cannot run the C compiler '%s': %s",
@@ -163,7 +164,6 @@ rd_status rd_toolchain_compile(const rd_toolchain *toolchain, const char *source
                            toolchain->program, WTERMSIG(outcome));
         if (WEXITSTATUS(outcome) == 0)
             return RD_OK;
-        arguments[COUNT - 2] = NULL;
     }
     return report_failure(toolchain->program, log, error);
 }
