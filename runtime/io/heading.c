@@ -2,6 +2,7 @@
 #include "runtime/io/heading.h"
 
 #include <ctype.h>
+#include <math.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -58,11 +59,10 @@ static void take_unit(rd_heading *heading, const char *rest, const char *below) 
 }
 
 static bool read_time(const char *text, const char *below, rd_heading *heading) {
-    static const char *const names[] = {
-        "time",       "times",        "zeit",          "temps",
-        "tiempo",     "tempo",        "tijd",          "tid",
-        "czas",       "elapsed time", "elapsed",       "time elapsed",
-        "time point", "time stamp",   "relative time", "t"};
+    static const char *const names[] = {"time",       "times",         "zeit",    "temps",
+                                        "tiempo",     "tempo",         "tijd",    "tid",
+                                        "czas",       "elapsed time",  "elapsed", "time elapsed",
+                                        "time stamp", "relative time", "t"};
     enum { COUNT = sizeof names / sizeof *names };
     for (size_t i = 0; i < COUNT; i++) {
         const char *rest = after_words(text, names[i]);
@@ -141,6 +141,42 @@ bool rd_is_unit(rd_cell cell) {
         return false;
     copy_unit(text, heading.unit, sizeof heading.unit);
     return heading.unit[0] && (set_time_unit(&heading) || rd_microns_per(heading.unit) > 0);
+}
+
+/* ---- Positions in capitals ---- */
+
+static bool same_as_first(const rd_table *table, int column, int row) {
+    return column < 0 || table->columns[column].values[row] == table->columns[column].values[0];
+}
+
+/* A position tells apart rows that agree in time and the other positions, and comes back at other
+ * times. A measured quantity hardly does both. */
+static bool acts_as_position(const rd_table *table, int column) {
+    const int *axes = table->position_column;
+    bool tells_apart = false, comes_back = false, has_other_times = false;
+    for (int row = 0; row < table->row_count; row++) {
+        if (isnan(table->columns[column].values[row]))
+            return false;
+        bool same_time = same_as_first(table, table->time_column, row);
+        bool same_value = same_as_first(table, column, row);
+        tells_apart |= same_time && !same_value && same_as_first(table, axes[0], row) &&
+                       same_as_first(table, axes[1], row);
+        comes_back |= !same_time && same_value;
+        has_other_times |= !same_time;
+    }
+    return tells_apart && (comes_back || !has_other_times);
+}
+
+void rd_infer_positions(rd_table *table) {
+    for (int axis = 0; axis < 3; axis++) {
+        const char name[] = {"XYZ"[axis], '\0'};
+        int *position = &table->position_column[axis];
+        for (int i = 0; i < table->column_count && *position < 0; i++)
+            if (strcmp(table->columns[i].header, name) == 0 && acts_as_position(table, i))
+                *position = i;
+        if (*position < 0)
+            return;
+    }
 }
 
 /* ---- Finding a column by name ---- */

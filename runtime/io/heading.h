@@ -22,6 +22,10 @@ rd_heading rd_heading_read(rd_cell heading, rd_cell below);
 /* For a column known to hold times, whatever its name: `min`, or `delay (ms)`. */
 rd_heading rd_heading_of_times(rd_cell heading);
 
+/* A column headed X, Y or Z with no unit may be a species. It becomes a position if its values are
+ * laid out as positions are. */
+void rd_infer_positions(rd_table *table);
+
 /* Whether a cell is nothing but a unit of time or length, with or without brackets. */
 bool rd_is_unit(rd_cell cell);
 

@@ -407,6 +407,8 @@ rd_status rd_table_read(const char *path, rd_table *table, rd_error *error) {
     close_reader(in);
     if (status)
         rd_table_free(table);
+    else
+        rd_infer_positions(table);
     return status;
 }
 

@@ -89,6 +89,9 @@ static void positions_are_converted_and_species_left_alone(void **state) {
     expect_table("t,x (nm),Y [mm],z,A\n0,500,2,3,4\n", "<t>=0; <x>=0.5; <y>=2000; <z>=3; A=4");
     expect_table("Distance_(microns),Gray_Value\n1,2\n", "<x>=1; Gray_Value=2");
     expect_table("time,X,Y\n0,1,2\n", "<t>=0; X=1; Y=2");
+    expect_table("time,X\n0,1\n0,2\n1,3\n1,4\n", "<t>=0,0,1,1; X=1,2,3,4");
+    expect_table("TIME,X,Y\n0,1,5\n0,2,6\n1,1,5\n", "<t>=0,0,1; <x>=1,2,1; Y=5,6,5");
+    expect_table("X,Y,A\n1,1,5\n2,1,6\n1,2,7\n", "<x>=1,2,1; <y>=1,1,2; A=5,6,7");
     expect_table("time,X (µM),y\n0,1,2\n", "<t>=0; X (µM)=1; y=2");
 }
 
