@@ -1,9 +1,14 @@
-# `make` builds build/rdc and build/rdrun. The README describes the other targets.
+# make               builds build/rdc and build/rdrun
+# make demo          simulates a FRAP movie and fits it
+# make test          runs the tests; test-outside runs those on the data in $(SHARED)
+# make setup         installs the system packages for a build; demo and test do so themselves
+# The included files add lint, sanitize and fuzz; bench; and install, uninstall, dist and deb.
 VERSION := 0.1.0
 BUILD ?= build
 SHARED ?= ../shared
 PYTHON ?= /usr/bin/python3
 CFLAGS ?= -O2 -g
+JOBS ?= $(shell nproc)
 
 PACKAGES := libtiff-4 libpng jansson libxml-2.0 nlopt lapacke libsbml
 WARNINGS := -Wall -Wextra -Wshadow -Wstrict-prototypes -Wmissing-prototypes -Wformat=2 -Wvla
@@ -14,7 +19,7 @@ SYSTEM_FLAGS := $(patsubst -I%,-isystem %,$(shell pkg-config --cflags $(PACKAGES
 LIBS := -Wl,--as-needed -ltcc -lsundials_kinsol -lsundials_cvodes -lsundials_nvecserial \
         $(shell pkg-config --libs $(PACKAGES) 2>/dev/null) -ldl -lm
 
-GENERATED := $(if $(wildcard grammar/parser.y),$(BUILD)/grammar/parser.c $(BUILD)/grammar/lexer.c)
+GENERATED := $(BUILD)/grammar/parser.c $(BUILD)/grammar/lexer.c
 LIBRARY_SOURCES := $(filter-out compiler/main.c runtime/cli/%, \
                    $(wildcard grammar/*.c compiler/*.c compiler/*/*.c runtime/*/*.c))
 CLI_SOURCES := $(filter-out runtime/cli/team_%,$(wildcard runtime/cli/*.c))
@@ -23,9 +28,17 @@ LIBRARY := $(BUILD)/librd.a
 UNIT_TESTS := $(patsubst %.c,$(BUILD)/%,$(wildcard tests/unit/test_*.c))
 LINK = $(CC) $(FLAGS) $(LDFLAGS) -o $@ $^ $(LIBS)
 
-.PHONY: all unit-tests test test-outside clean
+PROGRAMS := $(BUILD)/rdc $(BUILD)/rdrun $(if $(MPI_LIBS),$(BUILD)/rdrun-mpi)
+
+# A target that installs packages builds in a second make, which asks pkg-config afresh.
+PACKAGE_TOOL = CC='$(CC)' CPPFLAGS='$(CPPFLAGS)' PYTHON='$(PYTHON)' .make/packages
+NEED = $(PACKAGE_TOOL) install
+SUBMAKE = $(MAKE) --no-print-directory $(if $(filter -j%,$(MAKEFLAGS)),,-j$(JOBS))
+
+.PHONY: all setup demo unit-tests test-programs test test-outside clean
 .SECONDARY:
-all: $(BUILD)/rdc $(BUILD)/rdrun $(if $(MPI_LIBS),$(BUILD)/rdrun-mpi)
+.DELETE_ON_ERROR:
+all: $(PROGRAMS)
 
 $(BUILD)/rdc: $(BUILD)/compiler/main.o $(LIBRARY)
 	$(LINK)
@@ -43,25 +56,50 @@ $(BUILD)/%.o: %.c | $(GENERATED)
 	$(CC) $(FLAGS) -MMD -MP -c -o $@ $<
 $(BUILD)/grammar/%.o: $(BUILD)/grammar/%.c | $(GENERATED)
 	$(CC) $(FLAGS) -MMD -MP -c -o $@ $<
-$(BUILD)/grammar/parser.c: grammar/parser.y
-	@mkdir -p $(@D)
+$(BUILD)/grammar/parser.c: grammar/parser.y | $(BUILD)/grammar
 	bison -Wall -Werror --header=$(@:.c=.h) -o $@ $<
-$(BUILD)/grammar/lexer.c: grammar/lexer.l
-	@mkdir -p $(@D)
+$(BUILD)/grammar/lexer.c: grammar/lexer.l | $(BUILD)/grammar
 	flex --header-file=$(@:.c=.h) -o $@ $<
+# Every build starts here, so this is where to say what is missing.
+$(BUILD)/grammar:
+	@$(PACKAGE_TOOL) check build
+	@mkdir -p $@
 
 # Files built into the programs by RD_EMBED, which the compiler's dependency lists do not show.
 $(call objects,$(wildcard compiler/emit/*.c)): runtime/abi.h $(wildcard compiler/*/*.inc)
 $(call objects,$(wildcard runtime/report/*.c)): $(wildcard runtime/report/page/*)
 
+setup:
+	@$(NEED) build
+
+demo: setup
+	@echo Building in $(BUILD)
+	+@$(SUBMAKE) -s $(BUILD)/rdc $(BUILD)/rdrun
+	@rm -rf $(BUILD)/demo
+	@PATH="$(abspath $(BUILD)):$$PATH" examples/frap/run $(BUILD)/demo
+
+# Tests run side by side, so their idle threads must sleep rather than spin.
+PYTEST = RD_BUILD='$(abspath $(BUILD))' RD_SHARED='$(abspath $(SHARED))' RD_CFLAGS='$(CFLAGS)' \
+         OMP_WAIT_POLICY=passive $(PYTHON) -m pytest -q -n auto --maxprocesses 8 $(PYTEST_OPTIONS)
 unit-tests: $(UNIT_TESTS)
-PYTEST = RD_BUILD=$(abspath $(BUILD)) RD_SHARED=$(abspath $(SHARED)) $(PYTHON) -m pytest -q
-test: all unit-tests
+test-programs: all unit-tests
+test:
+	@$(NEED) build test
+	@echo Building in $(BUILD)
+	+@$(SUBMAKE) -s test-programs
 	@$(PYTEST) tests --ignore=tests/outside --ignore=tests/bench
-test-outside: all
+test-outside:
+ifeq ($(wildcard $(SHARED)/cases),)
+	@echo "Skipped: these tests read the cases in $(SHARED), which is not there. Set SHARED=FOLDER."
+else
+	@$(NEED) build test
+	@echo Building in $(BUILD)
+	+@$(SUBMAKE) -s all
 	@$(PYTEST) tests/outside
+endif
 
 clean:
 	rm -rf $(BUILD)
 
--include $(shell find $(BUILD) -name '*.d' 2>/dev/null)
+include .make/checks.mk
+-include $(wildcard $(foreach top,grammar compiler runtime tests,$(BUILD)/$(top)/*.d $(BUILD)/$(top)/*/*.d))

@@ -3,7 +3,7 @@
 import os
 
 import pytest
-from support import Workspace
+from support import BUILD, Workspace
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -16,8 +16,13 @@ def work(tmp_path):
     return Workspace(tmp_path)
 
 
+def pytest_runtest_setup(item):
+    if item.get_closest_marker("caps_memory") and b"__asan_init" in (BUILD / "rdrun").read_bytes():
+        pytest.skip("AddressSanitizer cannot start under a cap on address space")
+
+
 def pytest_unconfigure(config):
     reporter = config.pluginmanager.get_plugin("terminalreporter")
-    if reporter is not None:
+    if reporter is not None and not hasattr(config, "workerinput"):
         count = {key: len(reporter.stats.get(key, [])) for key in ("passed", "failed", "error")}
         print(f"{count['passed']} passed, {count['failed'] + count['error']} failed")

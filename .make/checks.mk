@@ -1,0 +1,49 @@
+# Checks for developers: lint, strict, sanitize and fuzz. .ci/run runs them all.
+# Each build with other flags has its own folder inside $(BUILD).
+C_FILES = $(shell find grammar compiler runtime tests $(wildcard examples) -name '*.[ch]' \
+                  -not -name '*.rd.c' -not -path '*/fixtures/*')
+SCRIPTS = $(wildcard .ci/run .make/packages .packaging/deb .packaging/completion.bash examples/*/run)
+SANITIZERS := -O1 -g -fno-omit-frame-pointer -fsanitize=address,undefined -fno-sanitize-recover=all
+TOOLS ?= $(BUILD)/tools
+FUZZ ?= $(patsubst tests/fuzz/fuzz_%.c,%,$(wildcard tests/fuzz/fuzz_*.c))
+FUZZ_OPTIONS ?= -max_total_time=600
+
+.PHONY: lint lint-format lint-tidy lint-python lint-shell strict sanitize fuzz fuzz-run
+lint:
+	@$(NEED) build test venv lint clang
+	+@$(SUBMAKE) --keep-going --output-sync lint-format lint-python lint-shell lint-tidy
+lint-format:
+	@clang-format --dry-run -Werror $(C_FILES)
+lint-shell:
+	@shellcheck $(SCRIPTS)
+lint-python: $(TOOLS)/installed
+	$(TOOLS)/bin/ruff check --no-cache .
+	$(TOOLS)/bin/ruff format --no-cache --check .
+	$(TOOLS)/bin/mypy --config-file .make/mypy.ini --cache-dir $(BUILD)/mypy \
+	    $(shell find tests/bench $(wildcard examples) -name '*.py')
+$(TOOLS)/installed: .make/tools.txt
+	$(PYTHON) -m venv $(TOOLS) && $(TOOLS)/bin/pip install -q -r $< && touch $@
+
+# One target a file, so that they run in parallel: make tidy/runtime/grid/grid.c
+lint-tidy: $(addprefix tidy/,$(filter %.c,$(C_FILES)))
+tidy/%: | $(GENERATED)
+	@clang-tidy --quiet $* -- $(FLAGS) -Iruntime/api -fno-caret-diagnostics
+
+strict:
+	@$(NEED) build test
+	+@$(SUBMAKE) BUILD=$(BUILD)/strict CFLAGS='-O2 -Werror' test-programs
+sanitize:
+	+@$(SUBMAKE) BUILD=$(BUILD)/sanitize CFLAGS='$(SANITIZERS)' test
+
+# The corpus and any finding are kept in $(BUILD)/fuzz/NAME.
+fuzz:
+	@$(NEED) build test clang
+	+@$(SUBMAKE) --output-sync BUILD=$(BUILD)/fuzz CC=clang \
+	    CFLAGS='$(SANITIZERS) -fsanitize=fuzzer-no-link' fuzz-run
+fuzz-run: $(addprefix fuzz/,$(FUZZ))
+fuzz/%: $(BUILD)/tests/fuzz/fuzz_%
+	$(PYTHON) tests/fuzz/seeds.py $* $(BUILD)/$*/corpus
+	cd $(BUILD)/$* && { $(abspath $<) -timeout=20 $(FUZZ_OPTIONS) corpus >log 2>&1 && tail -1 log \
+	    || { tail -80 log; false; }; }
+$(BUILD)/tests/fuzz/fuzz_%: $(BUILD)/tests/fuzz/fuzz_%.o $(LIBRARY)
+	$(LINK) -fsanitize=fuzzer

@@ -1,0 +1,40 @@
+"""Writes valid inputs for a fuzz target to start from: seeds.py TARGET FOLDER."""
+
+import sys
+from pathlib import Path
+
+import numpy as np
+import tifffile
+from PIL import Image
+
+ROOT = Path(__file__).resolve().parents[2]
+
+
+def rxn(folder):
+    paths = sorted(
+        p for top in ("models", "examples", "tests") for p in ROOT.glob(f"{top}/**/*.rxn")
+    )
+    for number, path in enumerate(paths):
+        (folder / f"{number}.rxn").write_bytes(path.read_bytes())
+
+
+def table(folder):
+    (folder / "plain.csv").write_text('time (min),A,"free GFP"\n0,1.5,2e-3\n1,,NaN\n')
+    (folder / "points.tsv").write_text("t\tx\ty\tA\ns\tum\tum\t\n0\t1\t2\t3\n0\t2\t2\t4\n")
+    (folder / "commas.csv").write_text("\ufeff# comment\r\nTime;A\r\n0;1,5\r\n2;0,5\r\n", "utf-8")
+
+
+def image(folder):
+    stack = np.arange(2 * 2 * 16 * 16, dtype=np.uint16).reshape(2, 2, 16, 16)
+    imagej = {"axes": "TZYX", "unit": "um", "finterval": 0.5, "spacing": 2}
+    ome = {"axes": "TCYX", "PhysicalSizeX": 0.1, "PhysicalSizeY": 0.1, "TimeIncrement": 2}
+    tifffile.imwrite(folder / "imagej.tif", stack, imagej=True, resolution=(5, 5), metadata=imagej)
+    tifffile.imwrite(folder / "ome.tif", stack, ome=True, metadata=ome)
+    tifffile.imwrite(folder / "tiles.tif", stack[0] / 2, tile=(16, 16), compression="zlib")
+    Image.fromarray(stack[0, 0].astype(np.uint8)).save(folder / "grey.png")
+
+
+if __name__ == "__main__":
+    corpus = Path(sys.argv[2])
+    corpus.mkdir(parents=True, exist_ok=True)
+    {"rxn": rxn, "table": table, "image": image}[sys.argv[1]](corpus)
