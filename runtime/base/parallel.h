@@ -11,6 +11,9 @@ typedef void rd_task(void *context, int index, int thread);
 void rd_run_even(int threads, int count, rd_task *task, void *context);
 void rd_run_uneven(int threads, int count, rd_task *task, void *context);
 
+/* Keeps threads at hand while `work` runs, which makes each of those calls in it much cheaper. */
+void rd_with_threads(int threads, void (*work)(void *context), void *context);
+
 int rd_default_threads(void);
 
 /* Compiles a function for each generation of x86 vector units, and picks one at load time. */

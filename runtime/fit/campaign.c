@@ -3,6 +3,8 @@
 #include <math.h>
 #include <string.h>
 
+#include "runtime/base/parallel.h"
+
 /* Beyond this many numbers, a Jacobian by differences costs more than it saves over L-BFGS. */
 enum { FEW_NUMBERS = 24 };
 
@@ -10,6 +12,8 @@ typedef struct {
     rd_campaign *campaign;
     rd_attempt *attempt;
     long counted; /* evaluations already added to the state */
+    rd_status status;
+    rd_error *error;
 } witness;
 
 static void extend_trail(rd_trail *trail, double objective) {
@@ -78,6 +82,15 @@ bool rd_campaign_uses_gauss_newton(const rd_campaign *campaign, int rung, int co
            (count <= FEW_NUMBERS || problem->experiments[0].grid.lattice.dims == 0);
 }
 
+static void descend(void *context) {
+    rd_descent *descent = context;
+    witness *w = descent->context;
+    if (rd_campaign_uses_gauss_newton(w->campaign, w->attempt->rung, descent->count))
+        w->status = rd_descend_by_gauss_newton(descent, w->error);
+    else
+        w->status = rd_descend_by_lbfgs(descent, w->attempt->by_cell, w->error);
+}
+
 rd_status rd_campaign_descend(rd_campaign *campaign, rd_attempt *attempt, rd_error *error) {
     const rd_fit_options *options = campaign->options;
     const rd_problem *problem = campaign->ladder.rungs[attempt->rung];
@@ -90,17 +103,17 @@ rd_status rd_campaign_descend(rd_campaign *campaign, rd_attempt *attempt, rd_err
     solver.memory = (solver.memory ? solver.memory : RD_DEFAULT_MEMORY) / (size_t)(campaign->threads / attempt->threads) + 1;
 
     rd_pool pool = {0};
-    witness w = {.campaign = campaign, .attempt = attempt};
+    witness w = {.campaign = campaign, .attempt = attempt, .error = error};
     rd_descent descent = {.problem = problem, .threads = attempt->threads, .allowance = attempt->allowance,
                           .deadline = options->max_seconds > 0 ? campaign->start_time + attempt->time_share * options->max_seconds : INFINITY,
                           .precision = attempt->precision, .report = report, .context = &w,
                           .values = attempt->values, .objective = INFINITY};
     descent.which = rd_campaign_numbers(campaign, attempt->rung, &descent.count, &pool);
     rd_status status = pool.failed ? rd_out_of_memory(error) : rd_evaluator_create(problem, &solver, &descent.evaluator, error);
-    if (!status && rd_campaign_uses_gauss_newton(campaign, attempt->rung, descent.count))
-        status = rd_descend_by_gauss_newton(&descent, error);
-    else if (!status)
-        status = rd_descend_by_lbfgs(&descent, attempt->by_cell, error);
+    if (!status) {
+        rd_with_threads(problem->experiments[0].grid.lattice.dims ? attempt->threads : 1, descend, &descent);
+        status = w.status;
+    }
     pthread_mutex_lock(&campaign->lock);
     campaign->state->evaluations += descent.evaluations - w.counted;
     pthread_mutex_unlock(&campaign->lock);

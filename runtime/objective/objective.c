@@ -4,6 +4,7 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "runtime/base/parallel.h"
 #include "runtime/objective/scorer.h"
 #include "runtime/solve/mixed.h"
 
@@ -20,6 +21,7 @@ struct rd_evaluator {
     const rd_problem *problem;
     double tolerance; /* 0 for the defaults */
     part *parts;
+    int threads; /* the most that an experiment uses */
     bool is_spatial; /* some experiment is */
     size_t *free_values; /* the unknowns, and the fields of one cell */
     int free_count;
@@ -47,6 +49,7 @@ static rd_status create_part(rd_evaluator *self, int index, const rd_solver_opti
     if (p->system.grid->lattice.dims == 0)
         return rd_mixed_create(&p->system, &p->mixed, error);
     self->is_spatial = true;
+    self->threads = p->system.threads > self->threads ? p->system.threads : self->threads;
     const size_t memory = options->memory ? options->memory : RD_DEFAULT_MEMORY;
     return rd_spatial_create(&p->system, options->method, memory / (size_t)problem->experiment_count, &p->spatial, error);
 }
@@ -122,15 +125,29 @@ static rd_status run_part(const rd_evaluator *self, part *p, rd_scoring scoring,
     return RD_OK;
 }
 
+typedef struct {
+    rd_evaluator *evaluator;
+    const rd_scoring *scoring;
+    bool keep_steps;
+    rd_outcome *outcome;
+    rd_error *error;
+    rd_status status;
+} evaluation;
+
+static void run_each_part(void *context) {
+    evaluation *e = context;
+    for (int i = 0; i < e->evaluator->problem->experiment_count && !e->status; i++)
+        e->status = run_part(e->evaluator, &e->evaluator->parts[i], *e->scoring, e->keep_steps, e->outcome, e->error);
+}
+
 static rd_status run_parts(rd_evaluator *self, const rd_scoring *scoring, bool keep_steps,
                            rd_outcome *outcome, rd_error *error) {
     *outcome = (rd_outcome){0};
-    rd_status status = RD_OK;
-    for (int i = 0; i < self->problem->experiment_count && !status; i++)
-        status = run_part(self, &self->parts[i], *scoring, keep_steps, outcome, error);
-    if (!status && !isfinite(outcome->objective))
+    evaluation e = {self, scoring, keep_steps, outcome, error, RD_OK};
+    rd_with_threads(self->threads, run_each_part, &e);
+    if (!e.status && !isfinite(outcome->objective))
         return rd_fail(error, RD_NUMERICAL, "the objective overflows");
-    return status;
+    return e.status;
 }
 
 static rd_status check_gradient(const rd_problem *problem, const double *gradient, rd_error *error) {
