@@ -1,10 +1,13 @@
 #include "runtime/cli/fitting.h"
 
+#include <math.h>
+
 #include "runtime/base/clock.h"
 #include "runtime/results/describe_fit.h"
 #include "runtime/results/state.h"
 
-static const double seconds_between_saves = 5;
+/* Saves come twice as far apart each time, between these limits, in seconds. */
+static const double shortest_save_gap = 0.5, longest_save_gap = 10;
 
 rd_fit_options cli_fit_options(const cli_run *run, const rd_team *team) {
     const cli_options *options = &run->session->options;
@@ -36,11 +39,13 @@ static rd_status on_progress(void *context, const char *stage, const rd_fit_stat
     cli_run *run = context;
     cli_progress(run->session, "%s: %s, %ld evaluations, J = %.6g", run->problem->model->name,
                  stage, state->evaluations, state->objective);
-    if (!run->state || rd_seconds() < run->save_time + seconds_between_saves)
+    if (!run->state || rd_seconds() < run->save_time + fmax(run->save_gap, shortest_save_gap))
         return RD_OK;
+    run->save_gap = fmin(2 * (rd_seconds() - run->save_time), longest_save_gap);
     rd_status status = save(run, state, error);
-    run->session->keeps_state |= status == RD_OK;
-    return status;
+    run->session->has_long_fit |= !status && run->save_gap >= longest_save_gap / 2;
+    /* The leader must not leave its team in mid-fit. A disk that stays full fails the last save. */
+    return run->session->team ? RD_OK : status;
 }
 
 rd_status cli_search(cli_run *run, rd_fit_options options) {

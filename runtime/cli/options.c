@@ -120,8 +120,12 @@ void cli_print_help(cli_command command) {
 int cli_slip(const char *typed, const char *name) {
     enum { LONGEST = 64 };
     int m = (int)strnlen(typed, LONGEST), n = (int)strnlen(name, LONGEST), row[LONGEST + 1] = {0};
-    if (m >= 3 && strncmp(typed, name, (size_t)(m < n ? m : n)) == 0 && n >= 3)
-        return abs(m - n) < 2 ? 1 : 2;
+    int shared = 0;
+    while (shared < m && typed[shared] == name[shared])
+        shared++;
+    /* A name cut short, or spelt out. */
+    if (shared >= 6 || (shared >= 3 && (shared == m || shared == n)))
+        return shared >= n - 1 ? 1 : 2;
     for (int j = 0; j <= n; j++)
         row[j] = j;
     for (int i = 1; i <= m; i++) {

@@ -32,7 +32,7 @@ typedef struct {
     rd_grade grade;
     bool is_interrupted; /* in the fit or after it */
     json_t *state;
-    double save_time;
+    double save_time, save_gap;
     rd_pool pool;
 } cli_run;
 

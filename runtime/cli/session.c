@@ -18,7 +18,7 @@ rd_status cli_open_folder(cli_session *session) {
     rd_folder_mode mode = options->force ? RD_FOLDER_REPLACE : RD_FOLDER_NEW;
     if (options->resume && rd_is_same_file(path, options->resume))
         mode = RD_FOLDER_RESUME;
-    session->keeps_state = mode == RD_FOLDER_RESUME;
+    session->is_resumed = mode == RD_FOLDER_RESUME;
     rd_status status = RD_OK;
     if (session->is_leader)
         status = rd_folder_open(&session->folder, path, cli_command_name(options->command), mode,
@@ -65,7 +65,7 @@ static void record_failure(cli_session *session, json_t *result) {
     static const char *const kept[] = {"model", "inputs", "settings", "warnings"};
     for (size_t i = 0; i < sizeof kept / sizeof *kept; i++)
         json_object_set(failure, kept[i], json_object_get(result, kept[i]));
-    if (!session->folder.earlier && !session->keeps_state)
+    if (!session->folder.earlier && !session->is_resumed)
         commit(session, failure);
     else if (session->options.json)
         cli_print_json(failure);
@@ -81,13 +81,14 @@ void cli_fail(cli_session *session, rd_status status, json_t *result) {
     else if (status != RD_INTERRUPTED && session->error.status)
         cli_print_diagnostic(RD_ERROR, session->error.place, session->error.message);
     if (session->folder.is_open && !session->has_result) {
-        rd_folder_clear(&session->folder, session->keeps_state);
-        if (session->keeps_state)
+        bool keeps_state = session->is_resumed || (session->has_long_fit && status != RD_NUMERICAL);
+        rd_folder_clear(&session->folder, keeps_state);
+        if (keeps_state)
             cli_print(stderr, "rdrun: note: the fit so far is saved; go on with --resume %s\n",
                       session->folder.path.text);
         if (status == RD_NUMERICAL)
             record_failure(session, result);
-        rd_folder_clear(&session->folder, session->keeps_state);
+        rd_folder_clear(&session->folder, keeps_state);
     }
     session->error = (rd_error){0};
 }
