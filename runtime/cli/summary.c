@@ -56,7 +56,7 @@ static void print_headline(const json_t *result) {
                number(result, "objective"), number(result, "rms"), number(result, "points"));
 }
 
-static void print_interval(const json_t *record) {
+static void print_interval(const json_t *record, bool is_last) {
     const json_t *interval = json_object_get(record, "ci95"),
                  *open = json_object_get(record, "open");
     char text[64] = "-";
@@ -68,7 +68,7 @@ static void print_interval(const json_t *record) {
                  json_is_true(json_array_get(open, 0)) ? "<" : "", digits, low,
                  json_is_true(json_array_get(open, 1)) ? ">" : "", digits, high);
     }
-    printf("  %-26s", text);
+    printf("  %-*s", is_last ? 0 : 26, text);
 }
 
 static void print_unknown(const json_t *result, const char *name, const json_t *record, int width) {
@@ -80,11 +80,11 @@ static void print_unknown(const json_t *result, const char *name, const json_t *
         putchar('\n');
         return;
     }
-    print_interval(record);
-    if (profiles)
-        print_interval(json_object_get(profiles, name));
     bool is_lost = json_is_false(json_object_get(record, "identifiable"));
     bool at_bound = json_is_true(json_object_get(record, "at_bound"));
+    print_interval(record, !profiles && !is_lost && !at_bound);
+    if (profiles)
+        print_interval(json_object_get(profiles, name), !is_lost && !at_bound);
     printf("%s%s%s\n", is_lost ? "not identifiable" : "", is_lost && at_bound ? ", " : "",
            at_bound ? "at a bound" : "");
 }

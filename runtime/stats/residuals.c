@@ -5,6 +5,16 @@
 
 #include "runtime/base/random.h"
 #include "runtime/problem/expression.h"
+#include "runtime/stats/distributions.h"
+
+enum { TILE = 8 };
+
+static int tile_of(const rd_lattice *lattice, int pixel) {
+    const int *size = lattice->size;
+    int across = (size[0] + TILE - 1) / TILE, down = (size[1] + TILE - 1) / TILE;
+    int row = pixel / size[0];
+    return pixel % size[0] / TILE + across * (row % size[1] / TILE + down * (row / size[1]));
+}
 
 static int frame_length(const rd_grid *grid, const rd_observation *observation, int frame) {
     const rd_rows *rows = observation->rows;
@@ -39,11 +49,16 @@ rd_status rd_residuals_create(rd_residuals *residuals, const rd_problem *problem
             int length =
                 observation->rows ? observation->rows->row_count : experiment->grid.slot_count;
             longest = length > longest ? length : longest;
+            const rd_lattice *lattice = &experiment->grid.lattice;
+            int tiles =
+                observation->rows ? 1 : tile_of(lattice, (int)rd_lattice_pixels(lattice) - 1) + 1;
             residuals->groups[residuals->group_count++] = (rd_residual_group){
                 .experiment = e,
                 .index = i,
                 .observation = observation,
                 .frames = RD_NEW(pool, rd_sums, observation->frame_count),
+                .tile_count = tiles,
+                .tiles = RD_NEW(pool, rd_tile, (size_t)tiles * observation->frame_count),
                 .recent = {RD_NEW(pool, double, length), RD_NEW(pool, double, length)},
                 .recent_frame = {-2, -2}};
         }
@@ -123,6 +138,20 @@ static void pair_up(const rd_grid *grid, rd_residual_group *group, int frame, in
             add_pair(&sums->time, before[i], z[i]);
 }
 
+static void sum_tiles(const rd_grid *grid, const rd_residual_group *group, int frame, int count) {
+    const double *z = group->recent[frame % 2];
+    rd_tile *tiles = group->tiles + (size_t)frame * group->tile_count;
+    memset(tiles, 0, (size_t)group->tile_count * sizeof *tiles);
+    for (int i = 0; i < count; i++) {
+        if (isnan(z[i]))
+            continue;
+        rd_tile *tile =
+            &tiles[group->observation->rows ? 0 : tile_of(&grid->lattice, grid->pixel[i])];
+        tile->sum += z[i];
+        tile->squares += z[i] * z[i];
+    }
+}
+
 /* Of single precision, so that two ways to write the same data are still the same. */
 static uint64_t hash(uint64_t state, double value) {
     float rounded = (float)value + 0.0F;
@@ -179,6 +208,7 @@ static rd_status take_comparison(void *context, int experiment, int observation,
     }
     group->frames[frame] = sums;
     pair_up(grid, group, frame, count);
+    sum_tiles(grid, group, frame, count);
     return RD_OK;
 }
 
@@ -232,4 +262,31 @@ double rd_correlation(rd_pairs pairs) {
  * less than a sixth. */
 bool rd_is_correlated(rd_pairs pairs) {
     return rd_correlation(pairs) > fmax(0.15, 3 / sqrt((double)pairs.count));
+}
+
+/* For independent residuals, a block's squared sum is on average the sum of its squares. */
+static double clumping_over(const rd_residual_group *group, int run) {
+    int frames = group->observation->fitted_count;
+    double sums = 0, squares = 0, fourths = 0;
+    for (int first = 0; first < frames; first += run)
+        for (int t = 0; t < group->tile_count; t++) {
+            rd_tile block = {0};
+            for (int f = first; f < first + run && f < frames; f++) {
+                block.sum += group->tiles[(size_t)f * group->tile_count + t].sum;
+                block.squares += group->tiles[(size_t)f * group->tile_count + t].squares;
+            }
+            sums += block.sum * block.sum;
+            squares += block.squares;
+            fourths += block.squares * block.squares;
+        }
+    double ratio = sums / squares, blocks = squares * squares / fourths;
+    return ratio > 2 && blocks >= 4 && rd_chi_square_score(ratio * blocks, blocks) > 3.5 ? ratio
+                                                                                         : 1;
+}
+
+double rd_group_clumping(const rd_residual_group *group) {
+    double worst = 1;
+    for (long run = 1; run < 4L * group->observation->fitted_count; run *= 4)
+        worst = fmax(worst, clumping_over(group, (int)run));
+    return worst;
 }

@@ -25,11 +25,18 @@ typedef struct {
     uint64_t data_hash, weight_hash; /* the same in whatever order the points come */
 } rd_sums;
 
+/* Of the residuals, each over its noise, in 8 × 8 pixels of one frame, or in all its rows. */
+typedef struct {
+    double sum, squares;
+} rd_tile;
+
 /* One observation of one experiment. */
 typedef struct {
     int experiment, index;
     const rd_observation *observation;
     rd_sums *frames;
+    int tile_count;
+    rd_tile *tiles;    /* per frame and tile */
     double *recent[2]; /* the residuals of the latest even and odd frames */
     int recent_frame[2];
 } rd_residual_group;
@@ -64,5 +71,9 @@ rd_sums rd_residuals_fitted(const rd_residuals *residuals);
 double rd_correlation(rd_pairs pairs);
 /* Whether the correlation is both beyond chance and large enough to matter. */
 bool rd_is_correlated(rd_pairs pairs);
+
+/* How many times too much the residuals vary when summed over tiles and runs of frames; 1 if that
+ * is within chance. This sees a faint but wide pattern, which hardly correlates neighbours. */
+double rd_group_clumping(const rd_residual_group *group);
 
 #endif

@@ -9,6 +9,8 @@
 
 /* Stated noise is seldom known better than this. */
 static const double notable_excess = 1.2;
+/* The correlation of neighbours is about the part of the residuals that is not noise. */
+static const double slight_pattern = 0.05;
 /* Above this correlation, most of a residual is shared with its neighbours. */
 static const double strong_pattern = 0.5;
 enum { LONGEST_LIST = 8 };
@@ -58,10 +60,11 @@ static bool is_exact(const rd_evidence *evidence, rd_sums sums) {
 typedef struct {
     const rd_residual_group *group; /* null if no group has a pattern */
     double space, time;             /* 0 where not correlated */
+    double clumping;
 } pattern;
 
 static pattern find_pattern(const rd_evidence *evidence) {
-    pattern worst = {0};
+    pattern worst = {.clumping = 1};
     for (int g = 0; g < evidence->residuals->group_count; g++) {
         const rd_residual_group *group = &evidence->residuals->groups[g];
         rd_sums sums = rd_group_fitted(group);
@@ -69,14 +72,17 @@ static pattern find_pattern(const rd_evidence *evidence) {
             (group->observation->spec.noise && evidence->uncertainty->noise[g].estimate < 0.3))
             continue;
         pattern found = {group, rd_is_correlated(sums.space) ? rd_correlation(sums.space) : 0,
-                         rd_is_correlated(sums.time) ? rd_correlation(sums.time) : 0};
-        if (fmax(found.space, found.time) > fmax(worst.space, worst.time))
+                         rd_is_correlated(sums.time) ? rd_correlation(sums.time) : 0,
+                         rd_group_clumping(group)};
+        double lead = fmax(found.space, found.time) - fmax(worst.space, worst.time);
+        if (lead > 0 || (lead == 0 && found.clumping > worst.clumping))
             worst = found;
     }
     return worst;
 }
 
-/* As if the residuals were a first-order autoregression along each axis. */
+/* As if the residuals were a first-order autoregression along each axis, unless their sums show
+ * more. */
 double rd_redundancy(const rd_evidence *evidence) {
     pattern found = find_pattern(evidence);
     if (!found.group)
@@ -86,14 +92,18 @@ double rd_redundancy(const rd_evidence *evidence) {
     double space = fmin(found.space, 0.99), time = fmin(found.time, 0.99);
     int axes = found.group->observation->rows ? 1 : experiment->grid.lattice.dims;
     double factor = pow((1 + space) / (1 - space), axes) * (1 + time) / (1 - time);
-    return fmin(factor, (double)rd_group_fitted(found.group).points);
+    return fmin(fmax(factor, found.clumping), (double)rd_group_fitted(found.group).points);
 }
 
 static const char *describe_pattern(pattern found, rd_pool *pool) {
+    if (found.space == 0 && found.time == 0)
+        return text_or_blank(
+            rd_pool_format(pool, "faintly, but over many %s",
+                           found.group->observation->rows ? "rows" : "pixels or frames"));
     if (found.space > 0 && found.time > 0)
         return text_or_blank(
-            rd_pool_format(pool, "%.2f in space and %.2f in time", found.space, found.time));
-    return text_or_blank(rd_pool_format(pool, "%.2f in %s", fmax(found.space, found.time),
+            rd_pool_format(pool, "by %.2f in space and %.2f in time", found.space, found.time));
+    return text_or_blank(rd_pool_format(pool, "by %.2f in %s", fmax(found.space, found.time),
                                         found.space > 0 ? "space" : "time"));
 }
 
@@ -162,13 +172,14 @@ static rd_grade judge_residuals(const rd_evidence *evidence, rd_notes *verdict) 
                         : ". They show no pattern, so the noise may instead be understated");
         return RD_INCONSISTENT;
     }
-    if (!found.group)
+    rd_sums sums = found.group ? rd_group_fitted(found.group) : (rd_sums){0};
+    if (!(fmax(rd_correlation(sums.space), rd_correlation(sums.time)) > slight_pattern))
         return judge_sound_residuals(evidence, verdict);
     bool is_strong =
         fmax(found.space, found.time) > strong_pattern && !found.group->observation->spec.noise;
     SAY(verdict,
-        "%s: the residuals of %s have a pattern (neighbours correlate by %s). Either the model "
-        "misses something, or the noise is itself correlated.",
+        "%s: the residuals of %s have a pattern (they are correlated %s). Either the model misses "
+        "something, or the noise is itself correlated.",
         is_strong ? "The model does not explain all of the data"
                   : "The model comes close to the data",
         group_name(problem, found.group, pool), describe_pattern(found, pool));
@@ -293,7 +304,7 @@ static void warn_of_intervals(const rd_evidence *evidence, rd_notes *warnings) {
     pattern found = find_pattern(evidence);
     if (found.group)
         rd_note_at(warnings, RD_WARNING, found.group->observation->spec.place,
-                   "the residuals of %s are correlated (%s), so the intervals are too narrow, "
+                   "the residuals of %s are correlated %s, so the intervals are too narrow, "
                    "perhaps by a factor of %.*f",
                    group_name(problem, found.group, &warnings->pool),
                    describe_pattern(found, &warnings->pool), rd_redundancy(evidence) < 100,

@@ -131,9 +131,19 @@ def test_correlated_residuals_are_reported(work):
     assert result["experiments"][0]["observations"][0]["correlation"]["time"] == pytest.approx(
         expected
     )
-    assert "in time), so the intervals are too narrow" in result.stderr
+    assert "in time, so the intervals are too narrow" in result.stderr
     write_movie(work, spread(frames=17) + np.random.default_rng(2).normal(0, 0.05, (17, 1, 1)))
     assert "in space" in work.run("fit", SPREAD).stderr
+
+
+def test_a_faint_but_lasting_pattern_is_reported(work):
+    movie = spread(frames=100, height=80)
+    write_movie(work, movie)
+    assert work.run("fit", SPREAD, "--starts=1")["warnings"] == []
+    write_movie(work, movie + 0.002 * np.sin(np.arange(80) / 8)[:, None])
+    result = work.run("fit", SPREAD, "--starts=1")
+    assert result["experiments"][0]["observations"][0]["correlation"]["time"] < 0.02
+    assert "faintly, but over many pixels" in result.stderr
 
 
 def test_profile_matches_an_independent_one(work):
