@@ -1,0 +1,11 @@
+/* The files that a result was computed from. */
+#ifndef RD_INPUTS_H
+#define RD_INPUTS_H
+
+#include "runtime/load/load.h"
+#include "runtime/results/json.h"
+
+/* Appends {path, sha256} to the list for each source and data file that is not yet in it. */
+rd_status rd_list_inputs(const rd_loaded *loaded, json_t *inputs, rd_error *error);
+
+#endif
