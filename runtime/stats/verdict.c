@@ -243,11 +243,16 @@ static void judge_unknowns(const rd_evidence *evidence, rd_notes *verdict) {
         SAY(verdict, "There are no intervals: %s.", uncertainty->obstacle);
         return;
     }
-    int count = 0;
-    for (int j = 0; j < problem->unknown_count; j++)
+    int count = 0, bounded = 0;
+    for (int j = 0; j < problem->unknown_count; j++) {
+        bounded += uncertainty->intervals[j].at_bound;
         if (!uncertainty->intervals[j].is_identifiable)
             names[count++] = unknown(problem, j)->name;
-    if (count == 0)
+    }
+    if (count == 0 && bounded > 0)
+        SAY(verdict,
+            "The best fit lies on a bound, so the intervals hold only if that bound is right.");
+    else if (count == 0)
         SAY(verdict, "The data determine %s.",
             problem->unknown_count == 1 ? unknown(problem, 0)->name : "every unknown number");
     else

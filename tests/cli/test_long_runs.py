@@ -100,7 +100,7 @@ def test_format_1_still_opens(work):
     folder = work.path / "stored/result"
     stored = Result(folder)
     again = work.run("simulate", folder / "fitted.rxn")
-    assert again["objective"] == pytest.approx(stored["objective"], rel=1e-2)
+    assert again.image("A") == pytest.approx(stored.image("A"), rel=5e-3)
     work.call("rdrun", "fit", "--resume", folder)
     resumed = Result(folder)
     assert (stored["status"], resumed["status"]) == ("budget", "converged")
