@@ -144,10 +144,9 @@ static bool check_sizes(rd_builder *builder, const claim *claims, int count) {
 /* An image that nothing reads may still be the only one that is calibrated. */
 static double spare_spacing(const rd_builder *builder, const int size[3], int axis) {
     for (int i = 0; i < builder->spec->data_count; i++) {
-        const rd_image *image = &builder->sources[i].image;
-        if (!builder->sources[i].is_used && memcmp(image->size, size, sizeof image->size) == 0 &&
-            image->pixel[axis] > 0)
-            return image->pixel[axis];
+        claim own = source_claim(&builder->sources[i]);
+        if (memcmp(own.size, size, sizeof own.size) == 0 && own.pixel[axis] > 0)
+            return own.pixel[axis];
     }
     return 0;
 }

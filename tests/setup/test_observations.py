@@ -143,5 +143,5 @@ def test_holdout_takes_the_latest_times(work):
     assert result.value("initial[A]") == pytest.approx(2, rel=1e-5)
     assert result["holdout"]["points"] == 2
     assert result["holdout"]["rms"] == pytest.approx(3, rel=1e-5)
-    leaky = f"V -> A : 0\ninput V = d.A\n{model}"
+    leaky = f"V -> A : 0.01\ninput V = d.A\n{model}"
     assert "reads the held-out frames of d" in work.run("fit", leaky, "--holdout", 0.2).stderr

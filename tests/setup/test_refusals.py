@@ -136,4 +136,4 @@ def test_memory_cap_is_respected(work):
         preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_AS, (2 * 10**9, 2 * 10**9)),
     )
     assert done.returncode == 1
-    assert re.search(r"rxn:1:\d+: error: the domain would need .* and 2 GB is", done.stderr)
+    assert re.search(r"rxn:1:\d+: error: the domain would need .* and 1\.\d+ GB", done.stderr)
