@@ -1,4 +1,6 @@
 /* Warnings about what has no effect, which is most often a misspelt name. */
+#include <string.h>
+
 #include "compiler/resolve/resolver.h"
 #include "compiler/support/limits.h"
 
@@ -90,7 +92,7 @@ static void warn_of_misspelling(rdc_resolver *r, const rdc_parameter *p, const r
     rdc_nearest nearest = {.wanted = p->subject};
     rdc_consider_keys(&nearest, unused);
     const rdc_symbol *symbol = rdc_find(&r->outer.names, p->subject);
-    if (!nearest.best && symbol && !symbol->is_forward && !symbol->is_backward)
+    if (!nearest.best && r->model->has_rate_laws && strlen(p->subject) > 2 && symbol && !symbol->is_forward && !symbol->is_backward)
         rdc_consider_keys(&nearest, &r->molecules);
     if (!nearest.best)
         return;

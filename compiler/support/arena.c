@@ -10,7 +10,10 @@
 #include "compiler/support/limits.h"
 
 /* Under AddressSanitizer each allocation is a block, so that an overrun is seen. */
-#ifdef __SANITIZE_ADDRESS__
+#ifndef __has_feature
+#define __has_feature(name) 0
+#endif
+#if defined(__SANITIZE_ADDRESS__) || __has_feature(address_sanitizer)
 enum { BLOCK_BYTES = 0 };
 #else
 enum { BLOCK_BYTES = 64 << 10 };

@@ -4,6 +4,7 @@
 #include <limits.h>
 #include <stdlib.h>
 #include <string.h>
+#include <unistd.h>
 
 #include "compiler/support/limits.h"
 #include "runtime/base/text.h"
@@ -152,7 +153,11 @@ const char *rdc_base_name(const char *path) {
 
 const char *rdc_path_in(rdc_arena *arena, const char *source, const char *written) {
     int folder = *written == '/' ? 0 : (int)(rdc_base_name(source) - source);
-    return rdc_format(arena, "%.*s%s", folder, source, written);
+    char *path = rdc_format(arena, "%.*s%s", folder, source, written);
+    if (access(path, F_OK) != 0) /* Then a backslash is Windows's separator. */
+        for (char *c = path + folder; (c = strchr(c, '\\'));)
+            *c = '/';
+    return path;
 }
 
 /* The folder without links, ending in a slash; null if it does not exist. */
