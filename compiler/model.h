@@ -23,11 +23,13 @@ typedef struct {
     rd_parameter entry; /* all but its place */
     rdc_span span;
     /* How to state it again: `param`, `diffusion` or `initial`, of what, and in which experiment
-     * (−1 outside). `statement` is its own, a `default`, or null. */
+     * (−1 outside). */
     rdc_statement_kind kind;
     const char *subject;
     int experiment;
-    const rdc_statement *statement;
+    bool is_declared;   /* by a statement of its own that gives it a value or a range */
+    bool takes_default; /* it has none, and is of a kind that a `default` covers */
+    bool is_backward;   /* which `default` that is, for a rate constant */
 } rdc_parameter;
 
 typedef struct {

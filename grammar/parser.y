@@ -130,20 +130,20 @@ line: statement END { s->span = @1; }
 statement:
   equation                                  { IS(REACTION); }
 | equation ":" constants                    { IS(REACTION); s->values = $3; }
-| "param" names                             { IS(PARAM); }
-| "param" names setting                     { IS(PARAM); }
+| "param" names                             { IS(PARAM); s->body = @2.end; }
+| "param" names setting                     { IS(PARAM); s->body = @3.start; }
 | "let" named value                         { IS(LET); }
 | "output" named value                      { IS(OUTPUT); }
 | "input" species_list value                { IS(INPUT); }
 | "volume" species_list value               { IS(VOLUME); }
-| "diffusion" species_list setting          { IS(DIFFUSION); }
-| "initial" species_list start              { IS(INITIAL); }
+| "diffusion" species_list setting          { IS(DIFFUSION); s->body = @3.start; }
+| "initial" species_list start              { IS(INITIAL); s->body = @3.start; }
 | "initial" "steady"                        { IS(STEADY); }
-| "default" "forward" setting               { IS(DEFAULT_FORWARD); }
-| "default" "backward" setting              { IS(DEFAULT_BACKWARD); }
-| "default" "diffusion" setting             { IS(DEFAULT_DIFFUSION); }
-| "default" "initial" start                 { IS(DEFAULT_INITIAL); }
-| "default" "initial" field                 { IS(DEFAULT_INITIAL); }
+| "default" "forward" setting               { IS(DEFAULT_FORWARD); s->body = @3.start; }
+| "default" "backward" setting              { IS(DEFAULT_BACKWARD); s->body = @3.start; }
+| "default" "diffusion" setting             { IS(DEFAULT_DIFFUSION); s->body = @3.start; }
+| "default" "initial" start                 { IS(DEFAULT_INITIAL); s->body = @3.start; }
+| "default" "initial" field                 { IS(DEFAULT_INITIAL); s->body = @3.start; }
 | "domain" domain                           { IS(DOMAIN); }
 | "time" time_options                       { IS(TIME); }
 | "at" measure ":" changes                  { IS(EVENT); s->value = $2; }

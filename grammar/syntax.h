@@ -108,6 +108,8 @@ typedef struct {
     rdc_syntax *value; /* after `=`; an event's time; an observation's data */
     /* A reaction's constants; an event's new values; a box's lengths; an observation's model. */
     rdc_syntaxes values;
+    int body; /* where the value, range or field of a `param`, `diffusion`, `initial` or `default`
+                 starts */
     rdc_name path;
     RDC_LIST(rdc_side_syntax) sides;
     RDC_LIST(rdc_option) options;

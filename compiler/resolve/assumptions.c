@@ -7,6 +7,8 @@
 
 enum { MOST_SHOWN = 6 }; /* molecules on a side, for which steps are written out */
 
+enum { MOST_WARNINGS = 50 }; /* which leaves room for those of other kinds */
+
 static double molecules(rdc_terms side) {
     double sum = 0;
     for (int i = 0; i < side.count; i++)
@@ -67,7 +69,7 @@ static const char *elementary_steps(rdc_resolver *r, const rdc_reaction *reactio
 
 static void breach(rdc_resolver *r, const rdc_reaction *reaction, char tag, const char *reason) {
     r->model->breaches = true;
-    if (r->model->is_signed || (r->model->is_relaxed && r->context->warning_count > 100))
+    if (r->model->is_signed || (r->model->is_relaxed && r->context->warning_count >= MOST_WARNINGS))
         return;
     (r->model->is_relaxed ? rdc_warn
                           : rdc_error)(r->context, reaction->span, "%s'%s' %s [assumption-%c]",

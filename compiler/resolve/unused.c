@@ -92,7 +92,8 @@ static void warn_of_misspelling(rdc_resolver *r, const rdc_parameter *p, const r
     rdc_nearest nearest = {.wanted = p->subject};
     rdc_consider_keys(&nearest, unused);
     const rdc_symbol *symbol = rdc_find(&r->outer.names, p->subject);
-    if (!nearest.best && r->model->has_rate_laws && strlen(p->subject) > 2 && symbol && !symbol->is_forward && !symbol->is_backward)
+    if (!nearest.best && r->model->has_rate_laws && strlen(p->subject) > 2 && symbol &&
+        !symbol->is_forward && !symbol->is_backward)
         rdc_consider_keys(&nearest, &r->molecules);
     if (!nearest.best)
         return;
@@ -118,7 +119,7 @@ static void warn_of_parameters(rdc_resolver *r) {
     }
     for (int i = 0, searches = 0; i < model->parameters.count && searches < RDC_MAX_ERRORS; i++) {
         const rdc_parameter *p = &model->parameters.items[i];
-        if (p->kind == RDC_STATEMENT_PARAM && (!p->statement || p->statement->kind != p->kind)) {
+        if (p->kind == RDC_STATEMENT_PARAM && !p->is_declared) {
             warn_of_misspelling(r, p, &unused);
             searches++;
         }

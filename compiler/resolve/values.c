@@ -15,6 +15,7 @@ typedef struct {
     int experiment; /* that the parameter would belong to */
     unsigned allowed;
     const char *what;
+    bool is_forward, is_backward;
 } request;
 
 static const char *full_name(rdc_resolver *r, const request *q) {
@@ -32,11 +33,16 @@ static rdc_expr *parameter_for(rdc_resolver *r, const request *q, rd_parameter e
     entry.name = full_name(r, q);
     int index = rdc_find_index(&r->parameters, entry.name);
     if (index < 0) {
+        const rdc_statement *s = q->statement;
+        bool is_declared = s && s->kind == q->kind && (s->value || s->options.count);
         rdc_spend(r->graph, 100);
         rdc_insert_index(r->arena, &r->parameters, entry.name, model->parameters.count);
         RDC_PUSH(r->arena, model->parameters,
                  (rdc_parameter){entry, q->subject.span, q->kind, q->subject.text, q->experiment,
-                                 q->statement});
+                                 is_declared,
+                                 !is_declared && (q->kind != RDC_STATEMENT_PARAM || q->is_forward ||
+                                                  q->is_backward),
+                                 q->is_backward && !q->is_forward});
         return rdc_leaf(r->graph, RDC_PARAMETER, model->parameters.count - 1);
     }
     const rdc_parameter *first = &model->parameters.items[index];
@@ -127,8 +133,9 @@ static rdc_formula settle(rdc_resolver *r, rdc_scope *scope, request *q) {
 
 rdc_expr *rdc_parameter_value(rdc_resolver *r, rdc_scope *scope, const rdc_symbol *symbol) {
     const rdc_statement *s = symbol->statement, *fallback = NULL;
-    request q = {RDC_STATEMENT_PARAM,    symbol->name,      s,
-                 s ? s->experiment : -1, RDC_OF_PARAMETERS, "a parameter"};
+    request q = {RDC_STATEMENT_PARAM,    symbol->name,       s,
+                 s ? s->experiment : -1, RDC_OF_PARAMETERS,  "a parameter",
+                 symbol->is_forward,     symbol->is_backward};
     if (symbol->is_forward)
         fallback = rdc_single(r, scope, RDC_STATEMENT_DEFAULT_FORWARD);
     if (symbol->is_backward && !fallback)

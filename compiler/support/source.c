@@ -22,10 +22,20 @@ static int invisible_length(const unsigned char *c) {
     return c[0] == 0xEF && c[1] == 0xBB && c[2] == 0xBF ? 3 : 0;
 }
 
+/* Unicode's own line ends: next line, line separator and paragraph separator. */
+static int line_end_length(const unsigned char *c) {
+    if (c[0] == 0xC2 && c[1] == 0x85)
+        return 2;
+    return c[0] == 0xE2 && c[1] == 0x80 && (c[2] == 0xA8 || c[2] == 0xA9) ? 3 : 0;
+}
+
 static int drop_invisible(char *text) {
     char *out = text;
     for (const char *in = text; *in;) {
-        int skipped = invisible_length((const unsigned char *)in);
+        int line_end = line_end_length((const unsigned char *)in);
+        int skipped = line_end + invisible_length((const unsigned char *)in);
+        if (line_end)
+            *out++ = '\n';
         if (skipped)
             in += skipped;
         else

@@ -1,8 +1,8 @@
 /* States a model again as one file, with new values.
  *
  * Statements are copied as they were written, with included files in place and paths made good for
- * the new folder. One that gives parameters is written afresh, a name a line. What a default or
- * nothing gave is stated at the end of its experiment, or of the file. */
+ * the new folder. One that gives values is written a name a line, afresh where the value is new.
+ * What a default or nothing gave is stated at the end of its experiment, or of the file. */
 #include <math.h>
 #include <string.h>
 
@@ -16,9 +16,10 @@ typedef struct {
     const double *values;
     const rdc_fitted_field *fields;
     int field_count;
-    rdc_map parameters, fields_by_key; /* by key_of, to indices */
-    rdc_map written;                   /* keys */
-    rdc_map names;                     /* all that the model uses */
+    rdc_map parameters, fields_by_key;                  /* by key_of, to indices */
+    rdc_map written;                                    /* keys */
+    rdc_map names;                                      /* all that the model uses */
+    const rdc_statement *defaults[RDC_STATEMENT_KINDS]; /* of the open experiment */
 } writer;
 
 static const char *key_of(writer *w, rdc_statement_kind kind, int experiment, const char *name) {
@@ -46,18 +47,13 @@ static void write_range(writer *w, double lower, double upper) {
 
 static void write_parameter(writer *w, int index) {
     const rdc_parameter *p = &w->model->parameters.items[index];
-    bool is_unknown = p->entry.state == RD_UNKNOWN, has_value = isfinite(w->values[index]);
-    double value = has_value ? w->values[index] : p->entry.value;
-    has_value |= p->entry.has_start;
-    if (!has_value && !is_unknown && !(p->statement && p->statement->kind == p->kind))
-        return;
+    bool is_unknown = p->entry.state == RD_UNKNOWN;
+    double value = w->values[index];
+    if (is_unknown) /* Rounding in a fit's transform must not put a start outside its bounds. */
+        value = fmin(fmax(value, p->entry.lower), p->entry.upper);
     begin_line(w, p->experiment);
-    rdc_put(&w->out, keyword_and_name(w, p->kind, p->subject));
-    if (has_value) /* Rounding in a fit's transform must not put a start outside its bounds. */
-        rdc_print(&w->out, " = %s",
-                  rdc_decimal(w->arena, is_unknown
-                                            ? fmin(fmax(value, p->entry.lower), p->entry.upper)
-                                            : value));
+    rdc_print(&w->out, "%s = %s", keyword_and_name(w, p->kind, p->subject),
+              rdc_decimal(w->arena, value));
     if (is_unknown)
         write_range(w, p->entry.lower, p->entry.upper);
     rdc_put(&w->out, "\n");
@@ -100,18 +96,14 @@ static bool write_value(writer *w, const char *key) {
 }
 
 static void write_values(writer *w, const rdc_statement *s) {
-    const rdc_source *source = s->span.source;
-    const rdc_name *last = &s->names.items[s->names.count - 1];
-    int tail = last->span.end;
-    if (last->is_bracketed && s->kind != RDC_STATEMENT_PARAM) /* whose span has the brackets */
-        tail += (int)strcspn(source->text + tail, "]") + 1;
     for (int i = 0; i < s->names.count; i++) {
         const char *name = s->names.items[i].text;
         if (write_value(w, key_of(w, s->kind, s->experiment, name)))
             continue;
         begin_line(w, s->experiment);
-        rdc_print(&w->out, "%s%s\n", keyword_and_name(w, s->kind, name),
-                  text_between(w, source, tail, s->span.end));
+        rdc_print(&w->out, "%s%s%s\n", keyword_and_name(w, s->kind, name),
+                  s->body < s->span.end ? " " : "",
+                  text_between(w, s->span.source, s->body, s->span.end));
     }
 }
 
@@ -126,6 +118,11 @@ static int copy_path(writer *w, int from, rdc_name path) {
 static void copy_statement(writer *w, const rdc_statement *s) {
     const rdc_option *times = rdc_find_option(s, RDC_OPTION_TIMES);
     int at = s->span.start;
+    if (s->experiment >= 0)
+        w->defaults[s->kind] = s;
+    if (s->kind == RDC_STATEMENT_LET || s->kind == RDC_STATEMENT_DATA)
+        rdc_insert(w->arena, &w->written,
+                   key_of(w, RDC_STATEMENT_PARAM, s->experiment, s->names.items[0].text), w);
     begin_line(w, s->experiment);
     if (s->path.text)
         at = copy_path(w, at, s->path);
@@ -149,13 +146,17 @@ static bool is_defaulted(const rdc_statement *s) {
            s->kind <= RDC_STATEMENT_DEFAULT_INITIAL;
 }
 
-/* A value stated outside would beat an experiment's own default. That is harmless, since then the
- * experiment's values are stated too. */
+static bool is_new(const writer *w, int index) {
+    const rd_parameter *entry = &w->model->parameters.items[index].entry;
+    return isfinite(w->values[index]) &&
+           (entry->state != RD_KNOWN || w->values[index] != entry->value);
+}
+
 static void write_remaining(writer *w, int experiment) {
     const rdc_model *model = w->model;
     for (int i = 0; i < model->parameters.count; i++) {
         const rdc_parameter *p = &model->parameters.items[i];
-        if (p->experiment == experiment && (!p->statement || is_defaulted(p->statement)))
+        if (p->experiment == experiment && is_new(w, i))
             write_value(w, key_of_parameter(w, p));
     }
     for (int i = 0; i < w->field_count; i++)
@@ -168,9 +169,10 @@ static void write_remaining(writer *w, int experiment) {
 static void index_names(writer *w) {
     const rdc_model *model = w->model;
     for (int i = 0; i < model->parameters.count; i++) {
-        rdc_insert_index(w->arena, &w->parameters, key_of_parameter(w, &model->parameters.items[i]),
-                         i);
-        rdc_insert(w->arena, &w->names, model->parameters.items[i].subject, w);
+        const rdc_parameter *p = &model->parameters.items[i];
+        if (is_new(w, i))
+            rdc_insert_index(w->arena, &w->parameters, key_of_parameter(w, p), i);
+        rdc_insert(w->arena, &w->names, p->subject, w);
     }
     for (int i = w->field_count - 1; i >= 0; i--)
         rdc_insert_index(w->arena, &w->fields_by_key, key_of_field(w, &w->fields[i]), i);
@@ -182,10 +184,44 @@ static void index_names(writer *w) {
                        w);
 }
 
+/* What is now stated outside would beat the experiment's own default, so that is spelt out. */
+static void keep_default(writer *w, int experiment, rdc_statement_kind kind, const char *name,
+                         const rdc_statement *fallback) {
+    const char *key = key_of(w, kind, experiment, name);
+    if (!fallback || rdc_find(&w->written, key))
+        return;
+    rdc_insert(w->arena, &w->written, key, w);
+    const rdc_span span = fallback->span;
+    const char *tail = text_between(w, span.source, fallback->body, span.end);
+    rdc_print(&w->out, "  %s %s%s\n", keyword_and_name(w, kind, name),
+              strncmp(tail, "field", 5) != 0 ? "" : "= ", tail);
+}
+
+static rdc_statement_kind default_for(const rdc_parameter *p) {
+    if (p->kind != RDC_STATEMENT_PARAM)
+        return p->kind == RDC_STATEMENT_INITIAL ? RDC_STATEMENT_DEFAULT_INITIAL
+                                                : RDC_STATEMENT_DEFAULT_DIFFUSION;
+    return p->is_backward ? RDC_STATEMENT_DEFAULT_BACKWARD : RDC_STATEMENT_DEFAULT_FORWARD;
+}
+
 static void close_experiment(writer *w, int experiment) {
+    const rdc_model *model = w->model;
     if (experiment < 0)
         return;
     write_remaining(w, experiment);
+    for (int i = 0; i < model->parameters.count; i++) {
+        const rdc_parameter *p = &model->parameters.items[i];
+        if (p->experiment < 0 && p->takes_default && is_new(w, i))
+            keep_default(w, experiment, p->kind, p->subject, w->defaults[default_for(p)]);
+    }
+    for (int i = 0; i < w->field_count; i++) {
+        int species = w->fields[i].species;
+        const rdc_statement *s = model->experiments[experiment].initial[species].statement;
+        if (is_defaulted(s) && s->experiment == experiment)
+            keep_default(w, experiment, RDC_STATEMENT_INITIAL,
+                         model->species.items[species].name.text, s);
+    }
+    memset((void *)w->defaults, 0, sizeof w->defaults);
     rdc_put(&w->out, "}\n");
 }
 

@@ -60,7 +60,15 @@ class Generated:
         work.runs += 1
         source, library = (work.path / f"m{work.runs}.{end}" for end in ("rd.c", "so"))
         work.call("rdc", work.model(model), "-o", source)
-        flags = ["-O0", "-trigraphs", "-ffp-contract=off", "-shared", "-fPIC", f"-DRD_WIDTH={width}", "-w"]
+        flags = [
+            "-O0",
+            "-trigraphs",
+            "-ffp-contract=off",
+            "-shared",
+            "-fPIC",
+            f"-DRD_WIDTH={width}",
+            "-w",
+        ]
         probe = Path(__file__).with_name("probe.c")
         subprocess.run(["cc", *flags, "-I", ROOT, source, probe, "-lm", "-o", library], check=True)
         self.library = ctypes.CDLL(str(library))

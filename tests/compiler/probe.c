@@ -1,4 +1,5 @@
-/* Linked with a generated file, so that the tests can read its tables without repeating their types. */
+/* Linked with a generated file, so that the tests can read its tables without repeating their
+ * types. */
 #include "runtime/abi.h"
 
 extern const rd_model rd_exported_model;

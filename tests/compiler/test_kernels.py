@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from generated import LANES, Generated, explain, network_text, random_network
+from compiler.generated import LANES, Generated, explain, network_text, random_network
 from numpy.testing import assert_allclose
 from support import ROOT
 
@@ -19,6 +19,7 @@ G ⇌ 2 H : rate kf * G - kr * H^2
 Q → 0 : rate if(Q > S, a * Q^2, Q / (1 + G)) + min(Q, P * a) * abs(sin(H))
 volume G, H = cell
 volume Q = 2.5
+param cell = 2
 """
 
 

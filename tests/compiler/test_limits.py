@@ -20,7 +20,11 @@ LIMITS = {
     "name": (255, lambda n: "A" * n + " -> B", "255 bytes"),
     "quoted name": (255, lambda n: f'"{"+" * n}" -> B', "255 bytes"),
     "nesting": (1000, lambda n: "output o = " + "sin(" * (n - 1) + "t" + ")" * (n - 1), "1000"),
-    "lets": (998, lambda n: lines(n, "let a{next} = a{i}") + f"let a0 = 1\noutput o = a{n}", "1000"),
+    "lets": (
+        998,
+        lambda n: lines(n, "let a{next} = a{i}") + f"let a0 = 1\noutput o = a{n}",
+        "1000",
+    ),
     "operands": (4096, sum_of_parameters, "4096 different names"),
     "species": (5000, lambda n: lines(n - 1, "A{i} -> A{next}"), "5000 species"),
     "reactions": (20000, lambda n: lines(n, "A -> B : 1"), "20000 reactions"),
@@ -75,7 +79,7 @@ def test_errors_stop_at_a_hundred(work):
 
 
 def test_doubling_lets_stay_small(work):
-    text = "assumptions relaxed\nlet a0 = A * k\nA -> B : rate a200\noutput o = a200\n"
+    text = "assumptions relaxed\nlet a0 = A\nA -> B : rate a200\noutput o = a200\n"
     model = work.model(text + lines(200, "let a{next} = a{i} * a{i} + a{i}"))
     assert len(work.call("rdc", model, "-o", "-").stdout) < 1e6
     assert len(work.call("rdc", "--explain", model).stdout) < 1e4

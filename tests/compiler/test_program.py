@@ -4,7 +4,7 @@ import ctypes
 import re
 
 import pytest
-from generated import Generated, explain
+from compiler.generated import Generated, explain
 from support import ROOT
 
 MODEL = "# Binding\nIκB + S ⇌ B : kon, 2\nparam kon = 1e-3\n"
@@ -107,7 +107,18 @@ def test_binary_files_are_refused(work):
 
 
 def test_text_stays_text(work):
-    names = ["*/ oops /*", "??/", "a\\", '"); oops("', "%s%n", "$(oops)", "<b>", "../up", "=A1", "#"]
+    names = [
+        "*/ oops /*",
+        "??/",
+        "a\\",
+        '"); oops("',
+        "%s%n",
+        "$(oops)",
+        "<b>",
+        "../up",
+        "=A1",
+        "#",
+    ]
     quoted = ['"' + name.replace('"', '""') + '"' for name in names]
     text = "".join(f"{q} -> 0 : [k] # */ ??/\nexperiment {q} {{ }}\n" for q in quoted)
     path = work.write("odd */ ??\n\\.rxn", text + f"data d = {quoted[0]}\noutput o = d.{quoted[3]}")
@@ -127,7 +138,7 @@ def test_text_stays_text(work):
 
 
 def test_control_characters_do_not_reach_the_terminal(work):
-    message = work.call("rdc", work.model('A -> B ? # \x1b[2J and more text'), status=1).stderr
+    message = work.call("rdc", work.model("A -> B ? # \x1b[2J and more text"), status=1).stderr
     assert "\x1b" not in message and "error" in message
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from generated import explain, network_text, random_network
+from compiler.generated import explain, network_text, random_network
 from scipy.optimize import linprog
 from support import ROOT
 

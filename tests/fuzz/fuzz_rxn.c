@@ -1,4 +1,5 @@
-/* Any text gives either a diagnostic, or C that libtcc accepts and a restated model that compiles. */
+/* Any text gives either a diagnostic, or C that libtcc accepts and a restated model that compiles.
+ */
 #include <math.h>
 #include <string.h>
 

@@ -98,7 +98,8 @@ static void restating_keeps_the_model_and_takes_the_values(void **state) {
     for (int i = 0; i < before->parameter_count; i++)
         values[i] = before->parameters[i].state == RD_MISSING ? NAN : i + 1.0 / 3;
     rdc_fitted_field fields[] = {{0, 1, "initial/Ca.tif"}, {1, 1, "2/initial/Ca.tif"}};
-    rdc_unit *again = compile("results/fitted.rxn", rdc_restate(unit, "results", values, fields, 2));
+    rdc_unit *again =
+        compile("results/fitted.rxn", rdc_restate(unit, "results", values, fields, 2));
     rd_module *restated = load(again);
     const rd_model *after = rd_module_model(restated);
 
@@ -106,7 +107,7 @@ static void restating_keeps_the_model_and_takes_the_values(void **state) {
     for (int i = 0; i < before->parameter_count; i++) {
         const rd_parameter *old = &before->parameters[i], *new = parameter_named(after, old->name);
         assert_int_equal(new->state, old->state);
-        assert_true(new->lower == old->lower && new->upper == old->upper);
+        assert_true(new->lower == old->lower &&new->upper == old->upper);
         assert_true(isnan(values[i]) || new->value == values[i]);
     }
     const rd_experiment_spec *second = &after->experiments[1];
@@ -120,6 +121,15 @@ static void restating_keeps_the_model_and_takes_the_values(void **state) {
     rd_module_free(restated);
     rd_module_free(module);
     rdc_free(again);
+    rdc_free(unit);
+}
+
+static void restating_spares_an_experiments_own_default(void **state) {
+    (void)state;
+    rdc_unit *unit = compile("m.rxn", "A -> 0 : 1\ndiffusion A = 0\ndefault initial in [0, 9]\n"
+                                      "experiment a { }\nexperiment b { default initial = x }\n");
+    const char *text = rdc_restate(unit, ".", (double[]){0, 7}, NULL, 0);
+    assert_non_null(strstr(text, "  initial A = x\n}\ninitial A = 7 in [0, 9]\n"));
     rdc_free(unit);
 }
 
@@ -152,6 +162,7 @@ int main(void) {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(back_ends_give_the_same_bits),
         cmocka_unit_test(restating_keeps_the_model_and_takes_the_values),
+        cmocka_unit_test(restating_spares_an_experiments_own_default),
         cmocka_unit_test(an_origin_tells_when_a_source_has_changed)};
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
