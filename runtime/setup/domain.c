@@ -79,6 +79,24 @@ static void evaluate_level_set(void *context, int n, const double *const positio
     rd_expr_values(builder->spec->domain.level_set, &scope, phi);
 }
 
+/* A little under the number of cells of a level set, from evenly scattered points; else 0. */
+static double estimate_cells(rd_builder *builder, const rd_lattice *lattice) {
+    enum { SAMPLES = 1024 };
+    static const double STRIDE[3] = {0.8191725134, 0.6710436067, 0.5497004779};
+    if (!builder->spec->domain.level_set)
+        return 0;
+    double position[3][SAMPLES], phi[SAMPLES], inside = 0;
+    for (int axis = 0; axis < 3; axis++)
+        for (int i = 0; i < SAMPLES; i++)
+            position[axis][i] =
+                fmod(0.5 + i * STRIDE[axis], 1) * lattice->size[axis] * lattice->spacing[axis];
+    evaluate_level_set(builder, SAMPLES, (const double *[]){position[0], position[1], position[2]},
+                       phi);
+    for (int i = 0; i < SAMPLES; i++)
+        inside += phi[i] < 0;
+    return 0.9 * inside / SAMPLES * (double)rd_lattice_pixels(lattice);
+}
+
 static bool choose_pixels(rd_builder *builder, const rd_lattice *lattice, const rd_image *mask,
                           rd_pool *pool, unsigned char *inside) {
     const rd_domain_spec *domain = &builder->spec->domain;
@@ -135,7 +153,8 @@ static double count_slots(const rd_shape *shape) {
 static bool build_grid(rd_builder *builder, const rd_lattice *lattice, const rd_image *mask) {
     const double size[3] = {lattice->size[0], lattice->size[1], lattice->size[2]};
     rd_shape shape = {0};
-    bool ok = rd_check_size(builder, size, 0) && build_shape(builder, lattice, mask, &shape);
+    bool ok = rd_check_size(builder, size, mask ? 0 : estimate_cells(builder, lattice)) &&
+              build_shape(builder, lattice, mask, &shape);
     if (ok) {
         double slots = count_slots(&shape);
         ok = slots > 0 ? rd_check_size(builder, size, slots) : refuse_empty(builder);

@@ -117,8 +117,7 @@ static bool box_claim(rd_builder *builder, const claim *image, claim *box) {
         box->pixel[axis] =
             fabs(size[axis] * pixel - length) <= 1e-14 * length ? pixel : length / size[axis];
     }
-    /* A condition is taken to keep a tenth of the box, until its cells have been counted. */
-    if (!rd_check_size(builder, size, size[0] * size[1] * size[2] / (domain->condition ? 10 : 1)))
+    if (!rd_check_size(builder, size, domain->condition ? 0 : size[0] * size[1] * size[2]))
         return false;
     for (int axis = 0; axis < 3; axis++)
         box->size[axis] = (int)size[axis];
