@@ -69,6 +69,10 @@ rdc_token rdc_next_token(rdc_reader *reader) {
     const char *text = rdc_yyget_text(reader->scanner);
     int start = (int)(text - reader->buffer), length = rdc_yyget_leng(reader->scanner);
     token.span = (rdc_span){reader->source, start, start + length};
+    if (++context->token_count > RDC_MAX_TOKENS)
+        rdc_give_up(context, token.span,
+                    "the model has more than the limit of %d words, signs and lines",
+                    RDC_MAX_TOKENS);
     if (token.kind == T_NUMBER) {
         token.value.T_NUMBER = rdc_read_decimal(canonical(&context->arena, text, (size_t)length));
         if (isinf(token.value.T_NUMBER))

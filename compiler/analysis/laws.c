@@ -124,7 +124,7 @@ typedef enum { SIZED, UNSIZED, UNDECIDED } verdict;
 /* Leaves out the constraints from `skip` up to `resume`. The sum of the rays is positive if any
  * solution is. */
 static verdict try_sizes(rdc_arena *arena, int dimension, rdc_vectors all, int skip, int resume,
-                         int64_t *sizes) {
+                         int64_t *sizes, long *work) {
     const struct rdc_block *mark = rdc_mark(arena);
     rdc_vectors some = {0};
     for (int i = 0; i < all.count; i++)
@@ -132,6 +132,7 @@ static verdict try_sizes(rdc_arena *arena, int dimension, rdc_vectors all, int s
             RDC_PUSH(arena, some, all.items[i]);
     rdc_nullspace space = rdc_find_nullspace(arena, dimension, some);
     verdict result = SIZED;
+    *work += space.work + 100L * dimension;
     for (int i = 0; i < dimension; i++)
         sizes[i] = 0;
     for (int i = 0; i < space.rays.count; i++)
@@ -147,15 +148,15 @@ static verdict try_sizes(rdc_arena *arena, int dimension, rdc_vectors all, int s
     return result;
 }
 
-/* Drops ever shorter runs of reactions for as long as the rest still conflict. */
+/* Drops ever shorter runs of reactions for as long as the rest still conflict, within a budget. */
 static void shrink_conflict(rdc_arena *arena, int dimension, rdc_vectors *constraints,
                             rdc_ints *reactions, int64_t *sizes) {
-    double work = 0;
+    long work = 0;
     for (int run = (constraints->count + 1) / 2; run; run = run > 1 ? (run + 1) / 2 : 0)
-        for (int i = 0; i < constraints->count && work < 1e8;) {
+        for (int i = 0; i < constraints->count && work < 50000000;) {
             int past = i + run < constraints->count ? i + run : constraints->count;
-            work += (double)dimension * constraints->count + 1e5;
-            if (try_sizes(arena, dimension, *constraints, i, past, sizes) != UNSIZED) {
+
+            if (try_sizes(arena, dimension, *constraints, i, past, sizes, &work) != UNSIZED) {
                 i = past;
                 continue;
             }
@@ -183,7 +184,7 @@ rdc_sizes rdc_find_sizes(const rdc_model *model) {
         RDC_PUSH(arena, reactions, i);
     }
     int64_t *sizes = RDC_NEW(arena, int64_t, dimension);
-    verdict result = try_sizes(arena, dimension, constraints, 0, 0, sizes);
+    verdict result = try_sizes(arena, dimension, constraints, 0, 0, sizes, &(long){0});
     if (result != UNSIZED)
         return (rdc_sizes){.sizes = result == SIZED ? sizes : NULL};
     shrink_conflict(arena, dimension, &constraints, &reactions, sizes);

@@ -228,8 +228,10 @@ static int by_support(const void *first, const void *second) {
 
 static void prefer_rays(rdc_arena *arena, int dimension, rdc_nullspace *space) {
     int rank = space->basis.count;
-    if (!space->rays.count || (double)rank * (rank + space->rays.count) * dimension > 2e9)
+    long work = (long)rank * (rank + space->rays.count) * dimension / 16; /* as rows are sparse */
+    if (!space->rays.count || work > BASIS_BUDGET)
         return;
+    space->work += work;
     echelon e = {dimension, 0, RDC_NEW(arena, uint32_t *, rank + 1), RDC_NEW(arena, int, rank)};
     rdc_vectors chosen = {0};
     qsort(space->rays.items, (size_t)space->rays.count, sizeof(rdc_vector), by_support);
@@ -243,31 +245,39 @@ static void prefer_rays(rdc_arena *arena, int dimension, rdc_nullspace *space) {
         space->basis = chosen;
 }
 
+/* Applies the constraints that have several vectors on both sides. */
+static void apply_rest(tableau *s, int dimension, rdc_vectors left, rdc_nullspace *space) {
+    tableau cone = {s->arena, .scratch = s->scratch, .budget = RAY_BUDGET, .has_lost = s->has_lost};
+    for (int i = 0; i < s->vectors.count; i++)
+        RDC_PUSH(s->arena, cone.vectors, copy_of(s->arena, s->vectors.items[i]));
+    for (int i = 0; i < left.count && s->budget > 0; i++) {
+        measure(s, left.items[i]);
+        eliminate(s);
+    }
+    measure(s, (rdc_vector){0});
+    if (s->budget <= 0 || !s->vectors.count) {
+        space->lacks_basis = space->lacks_rays = s->has_lost || s->budget <= 0;
+        return;
+    }
+    for (int i = 0; i < left.count; i++)
+        apply_to_rays(&cone, left.items[i], dimension + MOST_EXTRA_RAYS);
+    measure(&cone, (rdc_vector){0});
+    *space = (rdc_nullspace){s->vectors, cone.vectors, s->has_lost, cone.has_lost,
+                             RAY_BUDGET - cone.budget};
+    prefer_rays(s->arena, dimension, space);
+}
+
 rdc_nullspace rdc_find_nullspace(rdc_arena *arena, int dimension, rdc_vectors constraints) {
     tableau s = {arena, .scratch = RDC_NEW(arena, rdc_component, dimension),
                  .budget = BASIS_BUDGET};
     for (int i = 0; i < dimension; i++)
         RDC_PUSH(arena, s.vectors, copy_of(arena, (rdc_vector){&(rdc_component){i, 1}, 1, 1}));
     rdc_vectors left = apply_simple(&s, constraints);
-    if (!left.count)
-        return (rdc_nullspace){s.vectors, s.vectors, s.has_lost, s.has_lost};
-
-    tableau cone = {arena, .scratch = s.scratch, .budget = RAY_BUDGET, .has_lost = s.has_lost};
-    for (int i = 0; i < s.vectors.count; i++)
-        RDC_PUSH(arena, cone.vectors, copy_of(arena, s.vectors.items[i]));
-    for (int i = 0; i < left.count; i++) {
-        if (s.budget < 0)
-            return (rdc_nullspace){.lacks_basis = true, .lacks_rays = true};
-        measure(&s, left.items[i]);
-        eliminate(&s);
-    }
-    measure(&s, (rdc_vector){0});
-    if (!s.vectors.count)
-        return (rdc_nullspace){.lacks_basis = s.has_lost, .lacks_rays = s.has_lost};
-    for (int i = 0; i < left.count; i++)
-        apply_to_rays(&cone, left.items[i], dimension + MOST_EXTRA_RAYS);
-    measure(&cone, (rdc_vector){0});
-    rdc_nullspace space = {s.vectors, cone.vectors, s.has_lost, cone.has_lost};
-    prefer_rays(arena, dimension, &space);
+    rdc_nullspace space = {0};
+    if (left.count)
+        apply_rest(&s, dimension, left, &space);
+    else
+        space = (rdc_nullspace){s.vectors, s.vectors, s.has_lost, s.has_lost, 0};
+    space.work += BASIS_BUDGET - s.budget;
     return space;
 }

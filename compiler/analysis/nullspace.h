@@ -21,6 +21,7 @@ typedef struct {
     rdc_vectors rays;  /* the non-negative solutions of minimal support */
     bool lacks_basis;  /* some of it was lost to overflow, or to the budget of work */
     bool lacks_rays;   /* the same; there can be exponentially many */
+    long work;         /* components looked at */
 } rdc_nullspace;
 
 rdc_nullspace rdc_find_nullspace(rdc_arena *arena, int dimension, rdc_vectors constraints);

@@ -9,6 +9,8 @@ RD_EMBED(rdc_abi_text, "runtime/abi.h");
 RD_EMBED(rdc_prelude_text, "compiler/emit/prelude.inc");
 RD_EMBED(rdc_functions_text, "compiler/expr/functions.inc");
 
+enum { SHORT_PIECE = 1500, LARGE_KERNELS = 400000 }; /* in characters of C */
+
 typedef enum { OF_KERNEL, OF_PIECE, IN_CALL } list_form;
 
 static void write_parameters(rdc_text *out, const char *parameters, list_form form) {
@@ -34,8 +36,9 @@ static void write_parameters(rdc_text *out, const char *parameters, list_form fo
 
 void rdc_write_kernel(rdc_text *out, const rdc_kernel *kernel) {
     for (int i = 0; i < kernel->pieces.count; i++) {
-        rdc_print(out, "\nstatic %svoid %s_%d(", kernel->pieces.count > 1 ? "RD_PIECE " : "",
-                  kernel->name, i + 1);
+        rdc_print(out, "\nstatic %svoid %s_%d(",
+                  strlen(kernel->pieces.items[i]) > SHORT_PIECE ? "RD_PIECE " : "", kernel->name,
+                  i + 1);
         write_parameters(out, kernel->parameters, OF_PIECE);
         rdc_put(out, ") {\n");
         rdc_put(out, kernel->pieces.items[i]);
@@ -197,7 +200,9 @@ const char *rdc_emit_kernels(rdc_model *model, const rdc_network *network) {
     write_adjoint(&w, "jacobian_adjoint", "k v u w a DU DV DK", network->jacobian_adjoint);
     rdc_write_lu(&kernels, model, network);
 
-    rdc_print(&out, "%s\n%s\n%s\n", rdc_abi_text, rdc_prelude_text, rdc_functions_text);
+    rdc_print(&out, "%s\n%s%s\n%s\n", rdc_abi_text,
+              kernels.length > LARGE_KERNELS ? "#define RD_LARGE\n" : "", rdc_prelude_text,
+              rdc_functions_text);
     for (int op = RDC_POWER; op < RDC_OPERATIONS; op++)
         if (w.is_used[op])
             rdc_print(&out, "RD_EACH_%d(%s)\n", rdc_describe(op).arity, rdc_describe(op).c_name);

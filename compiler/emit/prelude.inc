@@ -34,5 +34,11 @@ typedef double rd_value __attribute__((vector_size(8 * RD_WIDTH), may_alias));
 /* The index of a block's row i, counted in rd_values. */
 #define ROW(i) ((i) * (RD_LANES / RD_WIDTH))
 
-/* One of several parts of a long kernel, which compile much sooner apart. */
+/* Part of a long kernel. Pieces compile much sooner apart, and outside the loop over lanes. Their
+ * code has no branches and its common terms are named already, so in a large network GCC's
+ * quickest optimisation will do. */
+#if defined(RD_LARGE) && defined(__GNUC__) && !defined(__clang__)
+#define RD_PIECE __attribute__((noinline, optimize("Og", "fp-contract=off")))
+#else
 #define RD_PIECE __attribute__((noinline))
+#endif

@@ -6,6 +6,7 @@
 enum {
     RDC_MAX_SOURCE_BYTES = 4 << 20, /* all files together */
     RDC_MAX_SBML_BYTES = 64 << 20,
+    RDC_MAX_TOKENS = 1000000,
     RDC_MAX_FILES = 1000,
     RDC_MAX_INCLUDE_DEPTH = 32,
     RDC_MAX_NAME_BYTES = 255,

@@ -38,6 +38,7 @@ typedef struct {
     const char *path; /* of the main source */
     RDC_LIST(rdc_source *) sources;
     size_t source_bytes;
+    int token_count;
     RDC_LIST(rdc_diagnostic *) diagnostics;
     rdc_map reported;
     rdc_diagnostic *latest; /* null if it was dropped */

@@ -81,6 +81,7 @@ static void write_reactions(rdc_text *out, rdc_model *model) {
 }
 
 static void write_sizes(rdc_text *out, const rdc_model *model) {
+    enum { MOST_LISTED = 30 };
     rdc_sizes found = rdc_find_sizes(model);
     int count = model->species.count + model->inputs.count;
     rdc_put(out, "\nCategories\n");
@@ -89,8 +90,10 @@ static void write_sizes(rdc_text *out, const rdc_model *model) {
                 found.conflict.count
                     ? "  No consistent sizes: these reactions together make or destroy matter.\n"
                     : "  The network is too large to decide whether its sizes are consistent.\n");
-    for (int i = 0; i < found.conflict.count; i++)
+    for (int i = 0; i < found.conflict.count && i < MOST_LISTED; i++)
         rdc_print(out, "    %s\n", equation(model, found.conflict.items[i], true));
+    if (found.conflict.count > MOST_LISTED)
+        rdc_print(out, "    and %d more, which --json lists\n", found.conflict.count - MOST_LISTED);
     for (int64_t size = 0; found.sizes;) {
         int64_t next = INT64_MAX;
         for (int i = 0; i < count; i++)

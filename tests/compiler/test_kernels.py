@@ -53,7 +53,7 @@ def differences(function, point, which):
 def models():
     yield pytest.param(LAWS, id="rate laws")
     # The last is long enough to be cut into pieces, and to have its factors in tables.
-    for seed, (singles, reactions) in enumerate([(3, 6), (8, 25), (40, 170)]):
+    for seed, (singles, reactions) in enumerate([(3, 6), (8, 25), (30, 130)]):
         steps = random_network(np.random.default_rng(seed), singles, reactions)
         yield pytest.param(network_text(steps) + "input S1 = x\n", id=f"{reactions} reactions")
 

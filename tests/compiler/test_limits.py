@@ -17,6 +17,7 @@ def sum_of_parameters(count):
 
 LIMITS = {
     "bytes": (4 << 20, lambda n: "A -> B\n#".ljust(n, "."), "4 MB"),
+    "tokens": (1000000, lambda n: "A -> B" + "\n" * (n - 3), "1000000 words"),
     "name": (255, lambda n: "A" * n + " -> B", "255 bytes"),
     "quoted name": (255, lambda n: f'"{"+" * n}" -> B', "255 bytes"),
     "nesting": (1000, lambda n: "output o = " + "sin(" * (n - 1) + "t" + ")" * (n - 1), "1000"),
@@ -59,7 +60,7 @@ def test_deep_parentheses(work):
 
 
 def test_too_many_operations(work):
-    assert "1000000 operations" in refusal(work, "output o = t" + "+t" * 1000000)
+    assert "1000000 operations" in refusal(work, "param p = 1\noutput o = p" + "/p" * 200000)
 
 
 def test_too_much_work(work):
