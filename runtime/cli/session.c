@@ -6,6 +6,7 @@
 #include "runtime/base/agree.h"
 #include "runtime/base/clock.h"
 #include "runtime/cli/print.h"
+#include "runtime/report/report.h"
 #include "runtime/results/json.h"
 
 rd_status cli_agree(cli_session *session, rd_status status) {
@@ -36,8 +37,7 @@ json_t *cli_new_result(const cli_session *session, cli_command command) {
 }
 
 rd_status cli_write_report(cli_session *session, const char *folder, const json_t *result) {
-    (void)session, (void)folder, (void)result;
-    return RD_OK;
+    return rd_report_write(folder, result, &session->error);
 }
 
 static rd_status commit(cli_session *session, json_t *result) {
@@ -65,10 +65,12 @@ static void record_failure(cli_session *session, json_t *result) {
     static const char *const kept[] = {"model", "inputs", "settings", "warnings"};
     for (size_t i = 0; i < sizeof kept / sizeof *kept; i++)
         json_object_set(failure, kept[i], json_object_get(result, kept[i]));
-    if (!session->folder.earlier && !session->is_resumed)
+    if (!session->folder.earlier && !session->is_resumed) {
+        cli_write_report(session, session->folder.work.text, failure);
         commit(session, failure);
-    else if (session->options.json)
+    } else if (session->options.json) {
         cli_print_json(failure);
+    }
     json_decref(failure);
 }
 
