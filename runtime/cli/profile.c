@@ -73,6 +73,20 @@ static void share_thresholds(cli_run *run) {
     }
 }
 
+/* Members that stopped at --max-time have ended at different points. */
+static void share_optimum(cli_run *run) {
+    const rd_team *team = run->session->team;
+    rd_fit_state *state = &run->fit.state;
+    if (!team)
+        return;
+    if (!run->session->is_leader) {
+        memset(state->values, 0, run->problem->value_count * sizeof *state->values);
+        state->objective = 0;
+    }
+    team->merge(state->values, run->problem->value_count);
+    team->merge(&state->objective, 1);
+}
+
 static rd_status on_progress(void *context, const char *stage, const rd_fit_state *state,
                              rd_error *error) {
     (void)stage, (void)error;
@@ -112,6 +126,7 @@ static rd_status follow(cli_run *run, double *values, bool *has_improved) {
     options.progress = on_progress;
     options.context = run;
     share_thresholds(run);
+    share_optimum(run);
     memcpy(values, run->fit.state.values, run->problem->value_count * sizeof *values);
     double start = rd_seconds();
     rd_status status =

@@ -37,16 +37,17 @@ static void print_headline(const json_t *result) {
                  *starts = json_object_get(result, "starts");
     size_t count = json_array_size(times);
     double seconds = number(json_object_get(result, "seconds"), "solve");
+    int decimals = seconds < 1 ? 3 : 1;
     cli_print(stdout, "%s: ", rd_json_get_text(result, "model"));
     if (starts)
-        printf("%s after %.0f evaluations (%.2g s)",
+        printf("%s after %.0f evaluations (%.*f s)",
                strcmp(status, "budget") == 0 ? "out of budget" : status,
-               number(result, "evaluations"), seconds);
+               number(result, "evaluations"), decimals, seconds);
     else
-        printf("solved from %g to %g s, with %zu output time%s (%.2g s)",
+        printf("solved from %g to %g s, with %zu output time%s (%.*f s)",
                json_number_value(json_array_get(times, 0)),
                json_number_value(json_array_get(times, count - 1)), count, count == 1 ? "" : "s",
-               seconds);
+               decimals, seconds);
     if (number(starts, "count") > 1)
         printf("; %.0f of %.0f starts reached the best value", number(starts, "at_best"),
                number(starts, "count"));

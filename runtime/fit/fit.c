@@ -12,6 +12,7 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "runtime/base/agree.h"
 #include "runtime/base/clock.h"
 #include "runtime/base/parallel.h"
 #include "runtime/fit/campaign.h"
@@ -269,6 +270,7 @@ static rd_status run_stages(fitter *f, rd_error *error) {
     rd_status status = look_at_start(f, error);
     if (!status)
         status = count_starts(f, &starts, error);
+    status = rd_team_agree(c->options->team, status, error);
     if (status)
         return status;
     if (!make_starts(f, starts))

@@ -75,14 +75,15 @@ static json_t *store_starts(const rd_problem *problem, const rd_fit_state *state
 
 rd_status rd_state_save(json_t *state, const char *folder, const rd_problem *problem,
                         const rd_fit_state *progress, rd_error *error) {
-    if (progress && !rd_json_set(state, "progress",
-                                 json_pack("{sI so sb so so so}", "evaluations",
-                                           (json_int_t)progress->evaluations, "objective",
-                                           rd_json_number(progress->objective), "refining",
-                                           progress->is_refining, "parameters",
-                                           store_unknowns(problem, progress->values), "starts",
-                                           store_starts(problem, progress), "fields",
-                                           store_fields(problem, progress->values))))
+    if (progress && progress->start_count > 0 &&
+        !rd_json_set(state, "progress",
+                     json_pack("{sI so sb so so so}", "evaluations",
+                               (json_int_t)progress->evaluations, "objective",
+                               rd_json_number(progress->objective), "refining",
+                               progress->is_refining, "parameters",
+                               store_unknowns(problem, progress->values), "starts",
+                               store_starts(problem, progress), "fields",
+                               store_fields(problem, progress->values))))
         return rd_out_of_memory(error);
     return rd_json_write(rd_path_join(folder, RD_STATE_FILE).text, state, JSON_COMPACT, error);
 }

@@ -9,7 +9,7 @@
  * define the fit, and `inputs` is the list of result.json. Null when out of memory. */
 json_t *rd_state_create(const char *folder, const char *model, json_t *options, json_t *inputs);
 
-/* `progress` may be null. */
+/* Progress that is null, or from before the starts were laid out, leaves the last in place. */
 rd_status rd_state_save(json_t *state, const char *folder, const rd_problem *problem,
                         const rd_fit_state *progress, rd_error *error);
 
