@@ -10,7 +10,7 @@ PYTHON ?= /usr/bin/python3
 CFLAGS ?= -O2 -g
 JOBS ?= $(shell nproc)
 
-PACKAGES := libtiff-4 libpng jansson libxml-2.0 nlopt lapacke libsbml
+PACKAGES := libtiff-4 libpng jansson libxml-2.0 nlopt lapacke zlib libsbml
 WARNINGS := -Wall -Wextra -Wshadow -Wstrict-prototypes -Wmissing-prototypes -Wformat=2 -Wvla
 FLAGS = -std=c11 -D_GNU_SOURCE -DRD_VERSION='"$(VERSION)"' -I. -I$(BUILD) -fopenmp \
         -ffp-contract=fast -fno-math-errno $(WARNINGS) $(SYSTEM_FLAGS) $(CPPFLAGS) $(CFLAGS)

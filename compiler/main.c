@@ -184,6 +184,11 @@ static rd_status act(rdc_unit *unit, const command *c) {
     case EXPLAIN:
         return deliver(unit, c->output, rdc_explain(unit, c->as_json));
     case CONVERT:
+        if (!strcmp(c->format, "rxn"))
+            return rdc_imported_text(unit)
+                       ? deliver(unit, c->output, rdc_imported_text(unit))
+                       : fail(RD_BAD_USAGE, "'%s' is not SBML; --to rxn converts from SBML",
+                              c->model);
         return fail(RD_BAD_USAGE, "this build cannot convert to %s", c->format);
     default:
         return write_c(unit, c);
@@ -197,6 +202,9 @@ int main(int count, char **words) {
         return (int)status;
     if (c.action == HELP || c.action == VERSION)
         return (int)deliver(NULL, NULL, c.action == HELP ? usage : "rdc " RD_VERSION "\n");
+    if (c.action == CONVERT && !strcmp(c.format, "rxn"))
+        c.options.converted_path =
+            is_standard_output(c.output) ? basename((char *)c.model) : c.output;
     rdc_unit *unit = rdc_compile(c.model, &c.options);
     if (unit)
         rdc_print_diagnostics(unit, stderr);

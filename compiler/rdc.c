@@ -6,6 +6,7 @@
 #include <string.h>
 
 #include "compiler/emit/emit.h"
+#include "compiler/sbml/sbml.h"
 #include "compiler/support/limits.h"
 #include "compiler/write/write.h"
 
@@ -14,6 +15,7 @@ struct rdc_unit {
     rdc_model model;
     rdc_network network;
     const char *kernels, *tables; /* the tables are those for the current folder */
+    const char *converted_path, *imported;
     bool lacks_memory;
 };
 
@@ -38,8 +40,13 @@ static void compile(rdc_unit *unit, const char *path, const char *text, size_t l
         return;
     }
     context->path = rdc_copy(&context->arena, path, strlen(path));
-    rdc_source *source = text ? rdc_add_source(context, path, text, length, (rdc_span){0})
-                              : rdc_load_source(context, path, (rdc_span){0});
+    rdc_span nowhere = {0};
+    rdc_source *source = text ? rdc_add_source(context, path, text, length, nowhere)
+                         : rdc_is_sbml(path)
+                             ? rdc_import_sbml(context, path, unit->converted_path, nowhere)
+                             : rdc_load_source(context, path, nowhere);
+    if (source && source->is_translation)
+        unit->imported = source->text;
     if (source)
         run_passes(unit, source);
 }
@@ -51,6 +58,7 @@ rdc_unit *rdc_compile_text(const char *path, const char *text, size_t length,
         return NULL;
     unit->model.context = unit->model.graph.context = &unit->context;
     unit->model.relax_option = options && options->relax;
+    unit->converted_path = options ? options->converted_path : NULL;
     compile(unit, path, text, length);
     if (unit->context.path)
         return unit;
@@ -106,6 +114,10 @@ const char *rdc_explain(rdc_unit *unit, bool as_json) {
     if (setjmp(unit->context.arena.escape))
         return NULL;
     return (as_json ? rdc_explain_json : rdc_explain_text)(afresh(unit), &unit->network);
+}
+
+const char *rdc_imported_text(const rdc_unit *unit) {
+    return unit->imported;
 }
 
 int rdc_source_count(const rdc_unit *unit) {

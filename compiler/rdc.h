@@ -10,6 +10,9 @@ typedef struct rdc_unit rdc_unit;
 
 typedef struct {
     bool relax;
+    /* The .rxn file that an SBML model is being converted to, beside which its images are written.
+     * If this is null they go to the user's cache. */
+    const char *converted_path;
 } rdc_options;
 
 /* Reads and checks a .rxn or SBML file. Null only when out of memory. */
@@ -27,6 +30,8 @@ void rdc_print_diagnostics(const rdc_unit *unit, FILE *stream);
 /* The generated C, with paths relative to `folder`, where it is or would be written. */
 const char *rdc_emit(rdc_unit *unit, const char *folder);
 const char *rdc_explain(rdc_unit *unit, bool as_json);
+/* The .rxn text that an SBML model was read as; null if the model is not SBML. */
+const char *rdc_imported_text(const rdc_unit *unit);
 
 /* The files that were read, the main one first. */
 int rdc_source_count(const rdc_unit *unit);

@@ -5,6 +5,7 @@
 #include <string.h>
 #include <sys/stat.h>
 
+#include "compiler/sbml/sbml.h"
 #include "compiler/support/limits.h"
 
 typedef struct {
@@ -87,7 +88,8 @@ static void include(session *s, rdc_name written) {
     if (s->depth == RDC_MAX_INCLUDE_DEPTH)
         rdc_give_up(s->context, written.span, "includes are nested deeper than the limit of %d",
                     RDC_MAX_INCLUDE_DEPTH);
-    rdc_source *source = rdc_load_source(s->context, path, written.span);
+    rdc_source *source = rdc_is_sbml(path) ? rdc_import_sbml(s->context, path, NULL, written.span)
+                                           : rdc_load_source(s->context, path, written.span);
     s->program->lacks_a_file |= !source;
     if (!source)
         return;

@@ -152,5 +152,7 @@ bool rdc_is_smooth_in(const rdc_expr *expr, int operand);
 /* Appends the expression for people to read, cut short with … if it is very long. */
 typedef const char *rdc_leaf_namer(const void *data, const rdc_expr *leaf);
 void rdc_show(rdc_text *out, const rdc_expr *expr, rdc_leaf_namer *name, const void *data);
+/* The same as whole .rxn source. False if that would pass the limits on a source. */
+bool rdc_spell_expr(rdc_text *out, const rdc_expr *expr, rdc_leaf_namer *name, const void *data);
 
 #endif

@@ -2,9 +2,10 @@
 #include <math.h>
 
 #include "compiler/expr/expr.h"
+#include "compiler/support/limits.h"
 
 /* Shared nodes are written out each time, so the text can be exponentially long. */
-enum { LONGEST = 1000, DEEPEST = 300 };
+enum { LONGEST = 1000, DEEPEST = 300, DEEPEST_SOURCE = 5000 };
 enum { ANY, OR, AND, NOT, COMPARISON, SUM, PRODUCT, SIGN, POWER, ATOM };
 
 typedef struct {
@@ -12,6 +13,7 @@ typedef struct {
     size_t end;
     rdc_leaf_namer *name;
     const void *data;
+    bool is_source, is_cut;
 } printer;
 
 static int precedence(const rdc_expr *expr) {
@@ -38,13 +40,14 @@ static const char *number(rdc_arena *arena, double value) {
     return isnan(value) ? "nan()" : value > 0 ? "inf()" : "-inf()";
 }
 
-static void show(const printer *p, const rdc_expr *expr, int least, int depth) {
+static void show(printer *p, const rdc_expr *expr, int least, int depth) {
     if (p->out->length > p->end)
         return;
     int own = precedence(expr);
     const char *name = rdc_describe(expr->op).name;
     rdc_put(p->out, own < least ? "(" : "");
-    if (depth > DEEPEST) {
+    if (depth > (p->is_source ? DEEPEST_SOURCE : DEEPEST)) {
+        p->is_cut = true;
         rdc_put(p->out, "…");
     } else if (!expr->arity) {
         rdc_put(p->out, expr->op == RDC_NUMBER ? number(p->out->arena, expr->number)
@@ -60,7 +63,9 @@ static void show(const printer *p, const rdc_expr *expr, int least, int depth) {
         show(p, expr->operands[0], own == NOT ? NOT : PRODUCT, depth + 1);
     } else {
         show(p, expr->operands[0], own + (own == POWER || own == COMPARISON), depth + 1);
-        if (p->out->length <= p->end)
+        if (p->is_source)
+            rdc_print(p->out, own < POWER ? " %s " : "%s", name);
+        else if (p->out->length <= p->end)
             rdc_print(p->out, own < PRODUCT ? " %s " : "%s", expr->op == RDC_MULTIPLY ? "·" : name);
         show(p, expr->operands[1], own + (own != POWER), depth + 1);
     }
@@ -68,8 +73,14 @@ static void show(const printer *p, const rdc_expr *expr, int least, int depth) {
 }
 
 void rdc_show(rdc_text *out, const rdc_expr *expr, rdc_leaf_namer *name, const void *data) {
-    printer p = {out, out->length + LONGEST, name, data};
+    printer p = {out, out->length + LONGEST, name, data, .is_source = false};
     show(&p, expr, ANY, 0);
     if (out->length > p.end)
         rdc_put(out, "…");
+}
+
+bool rdc_spell_expr(rdc_text *out, const rdc_expr *expr, rdc_leaf_namer *name, const void *data) {
+    printer p = {out, out->length + RDC_MAX_SOURCE_BYTES, name, data, .is_source = true};
+    show(&p, expr, ANY, 0);
+    return !p.is_cut && out->length <= p.end;
 }

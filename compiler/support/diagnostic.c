@@ -17,7 +17,8 @@ static RD_PRINTF(4, 0) void report(rdc_context *context, bool is_error, rdc_span
                                    const char *format, va_list arguments) {
     rdc_arena *arena = &context->arena;
     context->latest = NULL;
-    if (!is_error && context->warning_count >= RDC_MAX_ERRORS)
+    if (!is_error &&
+        (context->warning_count >= RDC_MAX_ERRORS || (span.source && span.source->is_translation)))
         return;
     rdc_text message = {.arena = arena};
     rdc_vprint(&message, format, arguments);

@@ -58,13 +58,9 @@ static char *adopt(rdc_arena *arena, char *bytes, size_t length) {
     return copy;
 }
 
-rdc_source *rdc_add_source(rdc_context *context, const char *path, const char *bytes, size_t length,
-                           rdc_span from) {
+static rdc_source *add(rdc_context *context, const char *path, const char *bytes, size_t length,
+                       rdc_span from) {
     rdc_arena *arena = &context->arena;
-    context->source_bytes += length;
-    if (context->source_bytes > RDC_MAX_SOURCE_BYTES)
-        rdc_give_up(context, from, "the model's files hold more than the limit of %d MB",
-                    RDC_MAX_SOURCE_BYTES >> 20);
     if (context->sources.count == RDC_MAX_FILES)
         rdc_give_up(context, from, "the model reads more than the limit of %d files",
                     RDC_MAX_FILES);
@@ -90,15 +86,46 @@ rdc_source *rdc_add_source(rdc_context *context, const char *path, const char *b
     return source;
 }
 
-rdc_source *rdc_load_source(rdc_context *context, const char *path, rdc_span from) {
+rdc_source *rdc_add_source(rdc_context *context, const char *path, const char *bytes, size_t length,
+                           rdc_span from) {
+    context->source_bytes += length;
+    if (context->source_bytes > RDC_MAX_SOURCE_BYTES)
+        rdc_give_up(context, from, "the model's files hold more than the limit of %d MB",
+                    RDC_MAX_SOURCE_BYTES >> 20);
+    return add(context, path, bytes, length, from);
+}
+
+rdc_source *rdc_add_translation(rdc_context *context, const char *name, const char *text,
+                                rdc_span from) {
+    rdc_source *source = rdc_add_source(context, name, text, strlen(text), from);
+    if (!source)
+        return NULL;
+    context->sources.count--;
+    source->index += RDC_MAX_FILES;
+    source->is_translation = true;
+    return source;
+}
+
+static const char *read_file(rdc_context *context, const char *path, size_t limit, size_t *length,
+                             rdc_span from) {
     rd_error error;
     char *bytes;
+    if (rd_read_file(path, limit, &bytes, length, &error) == RD_OK)
+        return adopt(&context->arena, bytes, *length);
+    rdc_error(context, from, "%s", error.message);
+    return NULL;
+}
+
+rdc_source *rdc_load_source(rdc_context *context, const char *path, rdc_span from) {
     size_t length;
-    if (rd_read_file(path, RDC_MAX_SOURCE_BYTES, &bytes, &length, &error) != RD_OK) {
-        rdc_error(context, from, "%s", error.message);
-        return NULL;
-    }
-    return rdc_add_source(context, path, adopt(&context->arena, bytes, length), length, from);
+    const char *bytes = read_file(context, path, RDC_MAX_SOURCE_BYTES, &length, from);
+    return bytes ? rdc_add_source(context, path, bytes, length, from) : NULL;
+}
+
+rdc_source *rdc_load_xml(rdc_context *context, const char *path, rdc_span from) {
+    size_t length;
+    const char *bytes = read_file(context, path, RDC_MAX_SBML_BYTES, &length, from);
+    return bytes ? add(context, path, bytes, length, from) : NULL;
 }
 
 static int count_characters(const char *text, int start, int end) {

@@ -13,6 +13,7 @@ typedef struct {
     uint64_t hash; /* of the bytes on disk */
     rdc_ints line_starts;
     int known_offset, known_column; /* the last answer of rdc_locate, to count on from */
+    bool is_translation; /* of another file, whose author can do nothing about its warnings */
 } rdc_source;
 
 /* Bytes [start, end) of a source, which is null for what has no place. */
@@ -46,10 +47,15 @@ typedef struct {
     bool has_given_up;
 } rdc_context;
 
-/* Both report a failure at `from` and return null. */
+/* All report a failure at `from` and return null. */
 rdc_source *rdc_load_source(rdc_context *context, const char *path, rdc_span from);
 rdc_source *rdc_add_source(rdc_context *context, const char *path, const char *bytes, size_t length,
                            rdc_span from);
+/* With SBML's larger limit on its size. */
+rdc_source *rdc_load_xml(rdc_context *context, const char *path, rdc_span from);
+/* Text made from the latest file. It is not a file itself, and so not among the sources. */
+rdc_source *rdc_add_translation(rdc_context *context, const char *name, const char *text,
+                                rdc_span from);
 
 rdc_position rdc_locate(rdc_span span);
 rdc_span rdc_join(rdc_span first, rdc_span last);

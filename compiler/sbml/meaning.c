@@ -1,0 +1,286 @@
+/* Decides what each symbol becomes, and restates every formula in concentrations.
+ *
+ * A species in a constant compartment is held as its concentration. In one that varies it is held
+ * as an amount, in a state of its own, and the concentration is an output. */
+#include <math.h>
+
+#include "compiler/sbml/document.h"
+
+static bool varies(const sbml_symbol *symbol) {
+    bool is_free_species = symbol->kind == KIND_SPECIES && !symbol->is_constant &&
+                           (!symbol->is_boundary || (symbol->diffusion && symbol->initial));
+    return symbol->rule || symbol->rate || symbol->is_set_by_event || is_free_species;
+}
+
+static void mark_participants(sbml_document *d, sbml_reaction *reaction) {
+    for (int i = 0; i < reaction->participants.count; i++) {
+        sbml_participant *participant = &reaction->participants.items[i];
+        sbml_symbol *species = participant->species;
+        sbml_symbol *count = rdc_sbml_symbol_of(d, participant->coefficient);
+        if (count && count->kind == KIND_STOICHIOMETRY) {
+            if (!count->value && !count->initial && !count->rule) {
+                rdc_warn(d->context, count->span,
+                         "this stoichiometry is not given, and is taken as 1");
+                count->value = rdc_number(&d->graph, 1);
+            }
+            count->is_mentioned |= count->initial || varies(count);
+            participant->coefficient = count->is_mentioned ? count->leaf : count->value;
+        }
+        if (species->is_boundary || species->is_constant)
+            continue;
+        species->is_changed_by_reaction = true;
+        if (species->is_well_mixed)
+            rdc_error(
+                d->context, species->span,
+                "a species that reacts in space but is not spatial, as '%s', is not supported",
+                species->name);
+        if (species->rule || species->rate) {
+            rdc_error(d->context, species->span, "both a rule and the reaction '%s' change '%s'",
+                      reaction->symbol->name, species->name);
+            rdc_help(d->context, "make it a boundary species, or remove the rule");
+        }
+    }
+}
+
+/* What SBML leaves undefined is said aloud. */
+static void fill_gaps(sbml_document *d, sbml_symbol *symbol) {
+    if (symbol->kind == KIND_COMPARTMENT && !symbol->value && !symbol->initial && !symbol->rule) {
+        rdc_warn(d->context, symbol->span, "the compartment '%s' has no size, and is given 1",
+                 symbol->name);
+        symbol->value = rdc_number(&d->graph, 1);
+    }
+    if (symbol->kind == KIND_COMPARTMENT && d->geometry.axes && varies(symbol))
+        rdc_error(d->context, symbol->span,
+                  "a spatial compartment whose size varies is not supported");
+    if (symbol->rule && (symbol->initial || symbol->is_set_by_event))
+        rdc_error(d->context, symbol->span, "'%s' has an assignment rule, so %s cannot set it",
+                  symbol->name, symbol->initial ? "an initial assignment" : "an event");
+}
+
+/* A reaction without a law becomes mass action whose constant has no value yet. */
+static void supply_law(sbml_document *d, sbml_reaction *reaction) {
+    sbml_symbol *symbol = reaction->symbol;
+    if (reaction->has_law) {
+        rdc_warn(d->context, symbol->span, "the kinetic law of '%s' is empty, so its rate is 0",
+                 symbol->name);
+        symbol->rule = rdc_number(&d->graph, 0);
+        return;
+    }
+    symbol->rule = rdc_number(&d->graph, 0);
+    for (int is_back = 0; is_back <= reaction->is_reversible; is_back++) {
+        const char *name = rdc_format(d->arena, "%s_%s", symbol->name, is_back ? "kr" : "kf");
+        sbml_symbol *constant = rdc_sbml_add(d, KIND_PARAMETER, name, symbol->span);
+        rdc_expr *flux = constant->leaf;
+        constant->is_constant = true;
+        for (int i = 0; i < reaction->participants.count; i++) {
+            const sbml_participant *p = &reaction->participants.items[i];
+            if (p->is_product == is_back)
+                flux =
+                    SBML_OP(d, MULTIPLY, flux, SBML_OP(d, POWER, p->species->leaf, p->coefficient));
+        }
+        symbol->rule = RDC_OP(&d->graph, is_back ? RDC_SUBTRACT : RDC_ADD, symbol->rule, flux);
+    }
+    rdc_warn(d->context, symbol->span,
+             "'%s' has no kinetic law; it is taken as mass action, whose constants need values",
+             symbol->name);
+}
+
+static void choose_state(sbml_document *d, sbml_symbol *species) {
+    bool follows_concentration = species->rule || (species->rate && !species->means_amount);
+    if (!varies(species->compartment) || follows_concentration)
+        return;
+    species->state = rdc_sbml_add(d, KIND_HELPER, rdc_format(d->arena, "%s_amount", species->name),
+                                  species->span);
+    species->state->role = ROLE_STATE;
+}
+
+static rdc_expr *in_concentrations(void *data, rdc_expr *old, rdc_expr *const operands[3]) {
+    sbml_document *d = data;
+    const sbml_symbol *symbol = rdc_sbml_symbol_of(d, old);
+    (void)operands;
+    if (!symbol || !symbol->means_amount)
+        return NULL;
+    return symbol->state != symbol ? symbol->state->leaf
+                                   : SBML_OP(d, MULTIPLY, old, symbol->compartment->leaf);
+}
+
+static void restate(sbml_document *d, rdc_expr **formula) {
+    if (*formula)
+        *formula = rdc_rewrite(&d->graph, *formula, in_concentrations, d);
+}
+
+rdc_expr *rdc_sbml_as_held(sbml_document *d, const sbml_symbol *symbol, rdc_expr *value,
+                           bool is_amount) {
+    if (!value || symbol->kind != KIND_SPECIES || is_amount == (symbol->state != symbol))
+        return value;
+    const sbml_symbol *size = symbol->compartment;
+    bool is_one = !varies(size) && !size->initial && rdc_is(size->value, 1);
+    if (value->op == RDC_NUMBER && (is_one || value->number == 0))
+        return value;
+    return RDC_OP(&d->graph, is_amount ? RDC_DIVIDE : RDC_MULTIPLY, value, size->leaf);
+}
+
+static void assign_role(sbml_document *d, sbml_symbol *symbol) {
+    sbml_symbol *state = symbol->state;
+    d->graph.span = symbol->span;
+    restate(d, &symbol->initial);
+    restate(d, &symbol->rule);
+    restate(d, &symbol->rate);
+    if (symbol->role != ROLE_CONSTANT)
+        return;
+    rdc_expr *given = symbol->rule ? symbol->rule : symbol->initial;
+    state->definition = given ? rdc_sbml_as_held(d, symbol, given, symbol->means_amount)
+                              : rdc_sbml_as_held(d, symbol, symbol->value, symbol->value_is_amount);
+    state->rate = rdc_sbml_as_held(d, symbol, symbol->rate, symbol->means_amount);
+    symbol->role = symbol->rule ? ROLE_ASSIGNED : varies(symbol) ? ROLE_STATE : ROLE_CONSTANT;
+    if (state != symbol) {
+        symbol->role = ROLE_ASSIGNED;
+        symbol->definition = SBML_OP(d, DIVIDE, state->leaf, symbol->compartment->leaf);
+    }
+    if (symbol->kind == KIND_REACTION || symbol->kind == KIND_STOICHIOMETRY)
+        symbol->is_output = symbol->is_mentioned;
+    else
+        symbol->is_output = symbol->kind == KIND_SPECIES || given || !symbol->is_constant;
+}
+
+static void restate_event(sbml_document *d, sbml_event *event) {
+    restate(d, &event->trigger);
+    restate(d, &event->delay);
+    restate(d, &event->priority);
+    for (int i = 0; i < event->changes.count; i++)
+        restate(d, &event->changes.items[i].value);
+}
+
+rdc_expr *rdc_sbml_yield(sbml_document *d, const sbml_participant *participant) {
+    const sbml_symbol *species = participant->species;
+    if (!species->is_changed_by_reaction)
+        return rdc_number(&d->graph, 0);
+    rdc_expr *yield = participant->coefficient;
+    if (species->conversion)
+        yield = SBML_OP(d, MULTIPLY, yield, species->conversion->leaf);
+    return participant->is_product ? yield : SBML_OP(d, NEGATE, yield);
+}
+
+rdc_expr *rdc_sbml_volume(sbml_document *d, const sbml_symbol *species) {
+    return species->state == species ? species->compartment->leaf : rdc_number(&d->graph, 1);
+}
+
+/* The derivative of what holds a symbol. */
+static rdc_expr *rate_of_state(sbml_document *d, const sbml_symbol *symbol, rdc_span use) {
+    if (symbol->rule)
+        rdc_error(d->context, use, "rateOf is not supported for '%s', which a formula defines",
+                  symbol->name);
+    rdc_expr *sum = symbol->state->rate ? symbol->state->rate : rdc_number(&d->graph, 0);
+    for (int i = 0; symbol->is_changed_by_reaction && i < d->reactions.count; i++) {
+        const sbml_reaction *reaction = &d->reactions.items[i];
+        rdc_spend(&d->graph, reaction->participants.count);
+        for (int j = 0; j < reaction->participants.count; j++) {
+            const sbml_participant *participant = &reaction->participants.items[j];
+            if (participant->species != symbol)
+                continue;
+            rdc_expr *change =
+                SBML_OP(d, MULTIPLY, rdc_sbml_yield(d, participant), reaction->symbol->leaf);
+            if (!reaction->is_local)
+                change = SBML_OP(d, DIVIDE, change, rdc_sbml_volume(d, symbol));
+            reaction->symbol->is_mentioned = true;
+            sum = SBML_OP(d, ADD, sum, change);
+        }
+    }
+    return sum;
+}
+
+static rdc_expr *rate_of(sbml_document *d, const sbml_symbol *symbol, rdc_span use) {
+    rdc_expr *rate = rate_of_state(d, symbol, use);
+    if (symbol->diffusion)
+        rdc_error(d->context, use, "rateOf is not supported for '%s', which diffuses",
+                  symbol->name);
+    if (symbol->kind != KIND_SPECIES || symbol->means_amount == (symbol->state != symbol))
+        return rate;
+    rdc_expr *size = symbol->compartment->leaf;
+    if (symbol->means_amount)
+        return SBML_OP(d, MULTIPLY, rate, size);
+    rdc_expr *dilution =
+        SBML_OP(d, MULTIPLY, symbol->leaf, rate_of_state(d, symbol->compartment, use));
+    return SBML_OP(d, DIVIDE, SBML_OP(d, SUBTRACT, rate, dilution), size);
+}
+
+static bool may_be_negative(const rdc_expr *node, const bool *operands) {
+    switch (node->op) {
+    case RDC_NUMBER:
+        return !(node->number >= 0 && isfinite(node->number));
+    case RDC_EXP:
+    case RDC_ABS:
+    case RDC_SQRT:
+        return false;
+    case RDC_POWER:
+        return operands[0] && !rdc_is(node->operands[1], 2);
+    case RDC_IF:
+        return operands[1] || operands[2];
+    case RDC_MAX:
+        return operands[0] && operands[1];
+    case RDC_ADD:
+    case RDC_MULTIPLY:
+    case RDC_DIVIDE:
+    case RDC_MIN:
+        return operands[0] || operands[1];
+    default:
+        return node->arity && !rdc_is_condition(node);
+    }
+}
+
+void rdc_sbml_note_sign(sbml_document *d, rdc_expr *value) {
+    value = rdc_sbml_unfold(d, value, SBML_AS_NUMBER);
+    rdc_exprs nodes = rdc_walk(&d->graph, &value, 1);
+    bool *answers = RDC_NEW(d->arena, bool, nodes.count);
+    for (int i = 0; i < nodes.count; i++) {
+        bool operands[3] = {0};
+        for (int j = 0; j < nodes.items[i]->arity; j++)
+            operands[j] = answers[nodes.items[i]->operands[j]->position];
+        answers[i] = may_be_negative(nodes.items[i], operands);
+    }
+    d->is_signed |= answers[value->position];
+}
+
+/* A constant keeps the value that its formula has at the start. */
+static void settle(sbml_document *d, sbml_symbol *symbol) {
+    if (!symbol->definition)
+        return;
+    d->graph.span = symbol->span;
+    if (symbol->role == ROLE_ASSIGNED) {
+        rdc_sbml_unfold(d, symbol->leaf, SBML_IN_TIME); /* finds a cycle */
+        return;
+    }
+    rdc_expr *start = rdc_sbml_unfold(d, symbol->definition, SBML_AT_START);
+    if (symbol->role == ROLE_CONSTANT)
+        symbol->definition = start;
+    if (symbol->role == ROLE_STATE || symbol->kind == KIND_SPECIES)
+        rdc_sbml_note_sign(d, start);
+}
+
+void rdc_sbml_assign_roles(sbml_document *d) {
+    for (int i = 0; i < d->reactions.count; i++) {
+        sbml_reaction *reaction = &d->reactions.items[i];
+        mark_participants(d, reaction);
+        if (!reaction->symbol->rule)
+            supply_law(d, reaction);
+    }
+    for (int i = 0; i < d->symbols.count; i++)
+        fill_gaps(d, d->symbols.items[i]);
+    for (int i = 0; i < d->symbols.count; i++)
+        if (d->symbols.items[i]->kind == KIND_SPECIES)
+            choose_state(d, d->symbols.items[i]);
+    for (int i = 0; i < d->symbols.count; i++)
+        assign_role(d, d->symbols.items[i]);
+    for (int i = 0; i < d->reactions.count; i++)
+        for (int j = 0; j < d->reactions.items[i].participants.count; j++)
+            restate(d, &d->reactions.items[i].participants.items[j].coefficient);
+    for (int i = 0; i < d->events.count; i++)
+        restate_event(d, &d->events.items[i]);
+    for (int i = 0; i < d->symbols.count; i++) {
+        sbml_symbol *symbol = d->symbols.items[i];
+        if (symbol->rate_of)
+            symbol->definition = rate_of(d, symbol->rate_of, symbol->span);
+    }
+    for (int i = 0; i < d->symbols.count && !rdc_sbml_has_failed(d); i++)
+        settle(d, d->symbols.items[i]);
+}

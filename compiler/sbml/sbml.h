@@ -1,0 +1,26 @@
+/* SBML in and out.
+ *
+ * An import is always .rxn text, which the compiler then reads like any other source:
+ *   xml.c         checks that the file is safe to parse, and refuses other packages
+ *   read.c        the core model, through libSBML, with mathml.c for its formulas
+ *   geometry.c    the spatial package, which most builds of libSBML lack
+ *   meaning.c     what each symbol becomes: a parameter, an input, a species or an output
+ *   kinetics.c    reactions, as mass action where they are
+ *   events.c      the times at which events happen
+ *   import.c      the text
+ * export.c and export_space.c write a resolved model. */
+#ifndef RDC_SBML_H
+#define RDC_SBML_H
+
+#include "compiler/model.h"
+
+/* By its name, or because it begins as XML does. */
+bool rdc_is_sbml(const char *path);
+
+/* The .rxn text of an SBML file, as a source that is not among the context's files; the SBML file
+ * is. Null after an error. Sampled fields are written as images beside `destination`, the file that
+ * the text is meant for, or in the user's cache if that is null. */
+rdc_source *rdc_import_sbml(rdc_context *context, const char *path, const char *destination,
+                            rdc_span from);
+
+#endif
