@@ -91,8 +91,11 @@ static bool judge_by_criteria(const rd_rival *best, const rd_rival *next, rd_not
         return fair_lead >= decisive_bic && aic_lead > 0;
     }
     if (fair_lead >= decisive_bic) {
-        SAY(verdict, "The data clearly favour %s over %s (ΔBIC %.1f, ΔAIC %.1f).", best->name,
-            next->name, lead, aic_lead);
+        SAY(verdict,
+            "The data clearly favour %s over %s (ΔBIC %.1f, ΔAIC %.1f): its residuals are %.3g "
+            "times as large.",
+            best->name, next->name, lead, aic_lead,
+            sqrt(best->evidence.outcome->objective / next->evidence.outcome->objective));
         return true;
     }
     SAY(verdict, "The data cannot tell %s from %s: the lead (ΔBIC %.1f, ΔAIC %.1f) %s.", best->name,
