@@ -107,7 +107,7 @@ rd_status rd_campaign_descend(rd_campaign *campaign, rd_attempt *attempt, rd_err
     rd_descent descent = {.problem = problem, .threads = attempt->threads, .allowance = attempt->allowance,
                           .deadline = options->max_seconds > 0 ? campaign->start_time + attempt->time_share * options->max_seconds : INFINITY,
                           .precision = attempt->precision, .report = report, .context = &w,
-                          .values = attempt->values, .objective = INFINITY};
+                          .values = attempt->values, .verified = RD_NEW(&pool, double, problem->value_count), .objective = INFINITY};
     descent.which = rd_campaign_numbers(campaign, attempt->rung, &descent.count, &pool);
     rd_status status = pool.failed ? rd_out_of_memory(error) : rd_evaluator_create(problem, &solver, &descent.evaluator, error);
     if (!status) {

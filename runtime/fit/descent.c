@@ -15,15 +15,25 @@ rd_status rd_descent_evaluate(rd_descent *descent, const double *values, bool ke
     rd_outcome outcome;
     /* A well-mixed run keeps no steps, but should give up as soon on a hopeless point. */
     const bool is_mixed = descent->problem->experiments[0].grid.lattice.dims == 0;
-    const rd_request request = {.keep_steps = keep_steps || is_mixed, .gradient = gradient};
+    const rd_request request = {.keep_steps = (keep_steps && !descent->is_cautious) || is_mixed, .gradient = gradient};
     rd_status status = rd_evaluate(descent->evaluator, values, &request, &outcome, error);
+    const size_t bytes = sizeof *values * descent->problem->value_count;
+    if (status == RD_NUMERICAL && !keep_steps && descent->has_verified) {
+        descent->is_cautious = true;
+        memcpy(descent->values, descent->verified, bytes);
+        status = rd_evaluate(descent->evaluator, descent->values, &request, &outcome, error);
+    }
     descent->evaluations++;
     if (status)
         return status;
+    if (!keep_steps) {
+        memcpy(descent->verified, descent->values, bytes);
+        descent->has_verified = true;
+    }
     descent->outcome = outcome;
     if (!keep_steps || outcome.objective < descent->objective) {
         descent->objective = outcome.objective;
-        memmove(descent->values, values, sizeof *values * descent->problem->value_count);
+        memmove(descent->values, values, bytes);
     }
     return descent->report(descent, error);
 }

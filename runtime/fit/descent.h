@@ -25,6 +25,9 @@ struct rd_descent {
     double objective; /* there; infinite until it is known */
     rd_outcome outcome; /* of the last evaluation that succeeded */
     long evaluations;
+    double *verified; /* room for the last best values that were solved with steps of their own */
+    bool has_verified;
+    bool is_cautious; /* kept steps have misled it, so every evaluation chooses its own */
     bool is_cut_short; /* by the allowance or the deadline */
 };
 
@@ -40,7 +43,8 @@ rd_status rd_descend_by_lbfgs(rd_descent *descent, bool by_cell, rd_error *error
 bool rd_descent_may_go_on(rd_descent *descent);
 
 /* Evaluates and counts. With keep_steps, better values become the best. Without, `values` must be
- * the best, whose J is then replaced by the one with fresh steps. */
+ * the best, whose J is then replaced by the one with fresh steps. If there is none, the kept steps
+ * hid a failure such as a blow-up, and the descent goes back to its last verified values. */
 rd_status rd_descent_evaluate(rd_descent *descent, const double *values, bool keep_steps,
                               double *gradient, rd_error *error);
 

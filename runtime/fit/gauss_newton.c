@@ -164,13 +164,13 @@ static rd_status iterate(workspace *w, rd_error *error) {
     for (int iteration = 0, checks = 0; !status && w->n && rd_descent_may_go_on(d); iteration++) {
         status = linearise(w, error);
         if (status)
-            return status == RD_NUMERICAL && iteration > 0 ? RD_OK : status;
+            break;
         for (int j = 0; j < w->n && iteration == 0; j++)
             damping = fmax(damping, 1e-4 * w->normal[j * w->n + j]);
         damping = fmax(damping, 1e-300);
         double length;
         status = take_step(w, &damping, &length, error);
-        drift += has_steps ? length : 0;
+        drift += has_steps && !d->is_cautious ? length : 0;
         /* The end must be a minimum for steps that suit it, and not only for those of the way. */
         if (length == 0 && (drift < 0.2 * DRIFT || ++checks > 2))
             break;
@@ -179,10 +179,9 @@ static rd_status iterate(workspace *w, rd_error *error) {
             drift = 0;
         }
     }
-    /* The kept steps led to values that cannot be solved accurately. */
-    if (status == RD_NUMERICAL)
-        d->objective = INFINITY;
-    return status;
+    /* The best values stand, though nothing shows that they are a minimum. */
+    d->is_cut_short |= status == RD_NUMERICAL;
+    return status == RD_NUMERICAL ? RD_OK : status;
 }
 
 rd_status rd_descend_by_gauss_newton(rd_descent *descent, rd_error *error) {

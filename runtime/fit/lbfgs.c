@@ -46,14 +46,12 @@ static rd_status refresh_steps(search *s) {
     const double before = d->objective;
     rd_status status = rd_descent_evaluate(d, d->values, false, s->gradient, s->error);
     s->refreshed_at = d->evaluations;
-    if (status == RD_NUMERICAL)
-        d->objective = INFINITY; /* the kept steps led to values that cannot be solved accurately */
     if (status)
         return status;
     const double jump = safe_log(d->objective) - safe_log(before);
     s->offset -= jump;
     s->window_objective *= exp(jump);
-    s->wants_restart = fabs(jump) > 0.2;
+    s->wants_restart = fabs(jump) > 0.2 || d->is_cautious;
     return RD_OK;
 }
 
@@ -71,7 +69,7 @@ static double objective(unsigned count, const double *x, double *slope, void *da
     if (status == RD_NUMERICAL)
         return s->worst; /* the line search backs away */
     const bool has_steps = d->problem->experiments[0].grid.lattice.dims > 0;
-    if (!status && has_steps && d->objective < best && d->evaluations >= s->refreshed_at + REFRESH_EVERY &&
+    if (!status && has_steps && !d->is_cautious && d->objective < best && d->evaluations >= s->refreshed_at + REFRESH_EVERY &&
         rd_descent_may_go_on(d))
         status = refresh_steps(s);
     s->status = status;

@@ -15,6 +15,7 @@ struct rd_limiter {
     const rd_system *system;
     double *positive, *excess; /* per species: p, and the mass to gain */
     double *growth;            /* per species: f − 1 */
+    double *deepest; /* per species */
     double *pull;              /* per species, in the adjoint */
     double *cholesky, *lambda;
     /* The arguments of the present call. */
@@ -31,6 +32,7 @@ rd_limiter *rd_limiter_create(const rd_system *system, rd_pool *pool) {
                          .positive = RD_NEW(pool, double, system->species),
                          .excess = RD_NEW(pool, double, system->species),
                          .growth = RD_NEW(pool, double, system->species),
+                         .deepest = RD_NEW(pool, double, system->species),
                          .pull = RD_NEW(pool, double, system->species),
                          .cholesky = RD_NEW(pool, double, laws * laws),
                          .lambda = RD_NEW(pool, double, laws)};
@@ -53,14 +55,22 @@ RD_VECTORISED static void weigh(void *context, int species, int thread) {
     const double *u = self->u + (size_t)species * slots, *mass = self->system->grid->mass;
     const double *reference = self->reference + (size_t)species * slots;
     const double least = least_value(self->system);
-    double positive = 0, excess = 0;
-#pragma omp simd reduction(+ : positive, excess)
+    double positive = 0, excess = 0, deepest = self->deepest[species];
+#pragma omp simd reduction(+ : positive, excess) reduction(max : deepest)
     for (int i = 0; i < slots; i++) {
+        deepest = raised(u[i], least) - u[i] > deepest ? raised(u[i], least) - u[i] : deepest;
         positive += mass[i] * fabs(raised(u[i], least));
         excess += mass[i] * (reference[i] - raised(u[i], least));
     }
     self->positive[species] = positive;
     self->excess[species] = excess;
+    self->deepest[species] = deepest;
+}
+
+double rd_limiter_take_depth(rd_limiter *limiter, int species) {
+    const double depth = limiter->deepest[species];
+    limiter->deepest[species] = 0;
+    return depth;
 }
 
 RD_VECTORISED static void rescale(void *context, int species, int thread) {

@@ -14,6 +14,9 @@ rd_limiter *rd_limiter_create(const rd_system *system, rd_pool *pool);
 rd_status rd_limit(rd_limiter *limiter, const double *u, const double *reference, double *out,
                    double time, rd_error *error);
 
+/* The most that a value of this species has been raised by since the last call. */
+double rd_limiter_take_depth(rd_limiter *limiter, int species);
+
 /* Takes μ back over the last rd_limit, which must have been given this u. */
 void rd_limit_adjoint(rd_limiter *limiter, const double *u, double *mu);
 

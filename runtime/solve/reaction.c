@@ -177,8 +177,10 @@ RD_VECTORISED static void stiffness_tile(void *context, int tile, int thread) {
                 continue;
             const double *row = b->jacobian + s->diagonal[i] * RD_LANES;
 #pragma omp simd reduction(max : fastest)
-            for (int lane = 0; lane < RD_LANES; lane++)
-                fastest = fabs(row[lane]) > fastest ? fabs(row[lane]) : fastest;
+            for (int lane = 0; lane < RD_LANES; lane++) {
+                const double rate = row[lane] > 0 ? 4 * row[lane] : -row[lane];
+                fastest = rate > fastest ? rate : fastest;
+            }
         }
     }
     reactor->findings[tile] = fastest;

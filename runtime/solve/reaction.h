@@ -15,7 +15,8 @@ double rd_react(rd_reactor *reactor, double h, const double *u, double *out);
 /* Takes μ back over that step, and adds to the system's dk and dv. */
 void rd_react_adjoint(rd_reactor *reactor, double h, const double *u, double *mu);
 
-/* The largest |∂rᵢ/∂uᵢ|: the rate of the fastest reaction. */
+/* The largest |∂rᵢ/∂uᵢ|: the rate of the fastest reaction. Growth counts four times, since a long
+ * implicit step can pass over it, or even over a blow-up, where it would merely damp a decay. */
 double rd_stiffness(rd_reactor *reactor, const double *u);
 
 /* out = r(u). */

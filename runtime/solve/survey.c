@@ -70,7 +70,8 @@ RD_VECTORISED static void compare_species(void *context, int species, int thread
         change = fabs(fine[i] - u[i]) > change ? fabs(fine[i] - u[i]) : change;
         top = fabs(fine[i]) > top ? fabs(fine[i]) : top;
     }
-    self->gap[species] = gap;
+    /* Two wrong steps can agree once the limiter has raised both to 0. */
+    self->gap[species] = fmax(gap, rd_limiter_take_depth(self->stepper->limiter, species));
     self->change[species] = change;
     self->top[species] = top;
 }
@@ -114,6 +115,8 @@ static rd_status step(surveyor *self, rd_scheme scheme, double *time, double end
     for (int failures = 0;;) {
         const double left = end - t, parts = isinf(end) ? INFINITY : ceil(left / self->h - 0.05);
         const double h = isinf(end) ? self->h : left / fmax(parts, 1), next = parts <= 1 ? end : t + h;
+        for (int i = 0; i < self->system->species; i++)
+            rd_limiter_take_depth(self->stepper->limiter, i);
         rd_status status = cross(self, scheme, (double[]){t, next}, 1, &self->coarse, error);
         if (!status)
             status = cross(self, scheme, (double[]){t, t + h / 2, next}, 2, &self->fine, error);
