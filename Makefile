@@ -101,5 +101,5 @@ endif
 clean:
 	rm -rf $(BUILD)
 
-include .make/checks.mk
+include .make/checks.mk tests/bench/bench.mk
 -include $(wildcard $(foreach top,grammar compiler runtime tests,$(BUILD)/$(top)/*.d $(BUILD)/$(top)/*/*.d))

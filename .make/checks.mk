@@ -31,7 +31,7 @@ tidy/%: | $(GENERATED)
 
 strict:
 	@$(NEED) build test
-	+@$(SUBMAKE) BUILD=$(BUILD)/strict CFLAGS='-O2 -Werror' test-programs
+	+@$(SUBMAKE) BUILD=$(BUILD)/strict CFLAGS='-O2 -Werror' test-programs bench-programs
 sanitize:
 	+@$(SUBMAKE) BUILD=$(BUILD)/sanitize CFLAGS='$(SANITIZERS)' test
 
