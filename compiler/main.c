@@ -196,7 +196,7 @@ static rd_status act(rdc_unit *unit, const command *c) {
 }
 
 int main(int count, char **words) {
-    command c = {0};
+    command c = {.model = ""};
     rd_status status = read_command(count, words, &c);
     if (status != RD_OK)
         return (int)status;

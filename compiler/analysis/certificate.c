@@ -61,13 +61,15 @@ static rdc_ints find_cycle(const rdc_model *model, const standing *species, cons
         step[at] = path.count;
         at = first_consumed(&model->reactions.items[*maker]);
     }
-    for (int i = path.count; i >= (at < 0 ? path.count : step[at]); i--)
+    for (int i = path.count; i > 0 && i >= (at < 0 ? path.count : step[at]); i--)
         RDC_PUSH(arena, cycle, path.items[i - 1]);
     return cycle;
 }
 
 static void warn_of_cycle(const rdc_model *model, rdc_ints cycle) {
     rdc_text list = {.arena = &model->context->arena};
+    if (!cycle.count)
+        return;
     for (int i = 0; i < cycle.count; i++)
         rdc_print(&list, "%s'%s'", i ? ", " : "",
                   rdc_equation_text(model, &model->reactions.items[cycle.items[i]]));
@@ -100,10 +102,9 @@ void rdc_find_order(rdc_model *model, rdc_network *network) {
             is_paid[q] = true;
         }
     }
-    if (network->order.count < model->species.count) {
+    if (network->order.count < model->species.count)
         network->cycle = find_cycle(model, species, is_paid);
-        warn_of_cycle(model, network->cycle);
-    }
+    warn_of_cycle(model, network->cycle);
     network->has_certificate = !network->cycle.count && network->keeps_sign;
 }
 

@@ -3,6 +3,7 @@
  * Rates are bounded by interval arithmetic, with species and inputs in [0, ∞). So is a parameter
  * whose value or lower bound is not negative; the constants that rest on this are marked as rate
  * constants, which makes the runtime refuse a value that breaks it. */
+#include <assert.h>
 #include <math.h>
 
 #include "compiler/analysis/network.h"
@@ -123,6 +124,7 @@ static interval bound(prover *p, rdc_expr *expr, int absent) {
     for (int i = 0; i < nodes.count; i++) {
         const rdc_expr *node = nodes.items[i];
         interval x[3] = {0};
+        assert(!node->arity || p->bounds.count); /* operands come first */
         for (int j = 0; j < node->arity; j++)
             x[j] = p->bounds.items[node->operands[j]->position];
         result = node->arity ? of_operation(node->op, x[0], x[1], x[2]) : of_leaf(p, node, absent);

@@ -30,7 +30,7 @@ const char *rdc_c_table(rdc_writer *w, const char *type, const char *stem, rdc_s
         rdc_put(&joined, ",");
     }
     bool is_new;
-    const char *name = name_for(w, stem, joined.bytes, &is_new);
+    const char *name = name_for(w, stem, rdc_string(&joined), &is_new);
     return is_new ? rdc_c_array(w->out, type, name, items) : name;
 }
 
@@ -138,7 +138,7 @@ static const char *define_function(rdc_writer *w, const char *stem, const char *
 static const char *value_function(const operands *o, rdc_expr *expr) {
     rdc_text body = {.arena = o->writer->arena};
     write_loop(o, &body, 4, &(rdc_assignment){"out[p] = ", expr, ";"}, 1);
-    return define_function(o->writer, "value", "", body.bytes);
+    return define_function(o->writer, "value", "", rdc_string(&body));
 }
 
 /* Whether a loop for each derivative would repeat too much of what they share. */
@@ -175,7 +175,7 @@ static const char *partial_function(const operands *o, rdc_expr *expr) {
     rdc_put(&body, "    for (int p = 0; p < n; p++)\n        out[p] = 0.0;\n");
     if (is_joint)
         write_loop(o, &body, 4, joint.items, joint.count);
-    return define_function(w, "partial", "int i, ", body.bytes);
+    return define_function(w, "partial", "int i, ", rdc_string(&body));
 }
 
 const char *rdc_c_formula(rdc_writer *w, rdc_formula formula, const char *text) {

@@ -2,6 +2,7 @@
  * generated file runs, functions.inc. */
 #include "compiler/expr/expr.h"
 
+#include <assert.h>
 #include <math.h>
 #include <string.h>
 
@@ -67,7 +68,7 @@ rdc_op_info rdc_describe(rdc_op op) {
 }
 
 static double evaluate(rdc_op op, rdc_expr *const x[3]) {
-    double a = x[0]->number, b = x[1] ? x[1]->number : 0;
+    double a = x[0]->number, b = x[1]->number;
     switch (op) {
     case RDC_ADD:
         return a + b;
@@ -159,7 +160,7 @@ rdc_expr *rdc_leaf(rdc_graph *graph, rdc_op op, int index) {
 
 bool rdc_is_small_power(const rdc_expr *expr) {
     const rdc_expr *n = expr->operands[1];
-    return expr->op == RDC_POWER && (rdc_is(n, 2) || rdc_is(n, 3) || rdc_is(n, 4));
+    return expr->op == RDC_POWER && n && (rdc_is(n, 2) || rdc_is(n, 3) || rdc_is(n, 4));
 }
 
 static rdc_expr *fold_sum(rdc_graph *graph, rdc_op op, rdc_expr *a, rdc_expr *b) {
@@ -217,18 +218,21 @@ static rdc_expr *fold(rdc_graph *graph, rdc_op op, rdc_expr *const x[3]) {
 
 rdc_expr *rdc_apply(rdc_graph *graph, rdc_op op, rdc_expr *const operands[3]) {
     rdc_expr key = {.op = op, .arity = rdc_describe(op).arity};
-    for (int i = 0; i < key.arity; i++) {
-        if (operands[i]->op == RDC_INVALID)
-            return operands[i];
-        key.operands[i] = operands[i];
-        key.reads |= operands[i]->reads;
+    rdc_expr *x[3]; /* The first operand stands in for those that the operation lacks. */
+    for (int i = 0; i < 3; i++) {
+        x[i] = operands[i < key.arity ? i : 0];
+        assert(x[i]);
+        if (x[i]->op == RDC_INVALID)
+            return x[i];
+        key.operands[i] = i < key.arity ? x[i] : NULL;
+        key.reads |= x[i]->reads;
     }
     if (!(key.reads & RDC_READS_ANY))
-        return rdc_number(graph, evaluate(op, key.operands));
-    rdc_expr *folded = fold(graph, op, key.operands);
+        return rdc_number(graph, evaluate(op, x));
+    rdc_expr *folded = fold(graph, op, x);
     if (folded)
         return folded;
-    bool is_tame = op == RDC_DIVIDE ? operands[1]->op == RDC_NUMBER && !rdc_is(operands[1], 0)
+    bool is_tame = op == RDC_DIVIDE ? x[1]->op == RDC_NUMBER && !rdc_is(x[1], 0)
                                     : op <= RDC_NEGATE || rdc_is_small_power(&key);
     key.reads |= is_tame ? 0 : RDC_MAY_OVERFLOW;
     return intern(graph, key);

@@ -132,7 +132,7 @@ void rdc_declare_constants(rdc_resolver *r) {
     for (int i = 0; i < all.count; i++) {
         const rdc_syntax *rate = all.items[i].rate;
         const rdc_span *other =
-            all.items[i].is_automatic ? rdc_find(&explicit, rate->name.text) : NULL;
+            rate && all.items[i].is_automatic ? rdc_find(&explicit, rate->name.text) : NULL;
         if (!other)
             continue;
         rdc_error(r->context, rate->span,

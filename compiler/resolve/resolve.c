@@ -16,19 +16,22 @@ static bool is_plain_parameter(const rdc_symbol *symbol) {
 
 /* Plain parameters go first, so that they are listed as declared; the rest last, so that what
  * nothing uses is checked too. */
-static void resolve_symbols(rdc_resolver *r, bool only_plain) {
-    for (int e = -1; e < r->model->experiment_count; e++) {
-        rdc_scope *own = e < 0 ? &r->outer : &r->scopes[e];
-        for (int i = 0; i < own->symbols.count; i++) {
-            rdc_symbol *symbol = own->symbols.items[i];
-            if (symbol->is_resolved || !symbol->statement ||
-                (only_plain && !is_plain_parameter(symbol)))
-                continue;
-            rdc_scope *scope = e < 0 ? first_to_inherit(r, symbol) : own;
-            if (scope)
-                rdc_meaning(r, (rdc_site){scope, false}, symbol, symbol->name.span);
-        }
+static void resolve_symbols(rdc_resolver *r, rdc_scope *own, bool only_plain) {
+    for (int i = 0; i < own->symbols.count; i++) {
+        rdc_symbol *symbol = own->symbols.items[i];
+        if (symbol->is_resolved || !symbol->statement ||
+            (only_plain && !is_plain_parameter(symbol)))
+            continue;
+        rdc_scope *scope = own->experiment < 0 ? first_to_inherit(r, symbol) : own;
+        if (scope)
+            rdc_meaning(r, (rdc_site){scope, false}, symbol, symbol->name.span);
     }
+}
+
+static void resolve_all_symbols(rdc_resolver *r, bool only_plain) {
+    resolve_symbols(r, &r->outer, only_plain);
+    for (int e = 0; e < r->model->experiment_count; e++)
+        resolve_symbols(r, &r->scopes[e], only_plain);
 }
 
 static void resolve_inputs(rdc_resolver *r, rdc_scope *scope) {
@@ -73,7 +76,7 @@ void rdc_resolve(rdc_model *model) {
     rdc_resolver *r = &resolver;
     rdc_declare(r);
     rdc_declare_constants(r);
-    resolve_symbols(r, true);
+    resolve_all_symbols(r, true);
     rdc_resolve_reactions(r);
     for (int e = 0; e < model->experiment_count; e++) {
         rdc_scope *scope = &r->scopes[e];
@@ -84,7 +87,7 @@ void rdc_resolve(rdc_model *model) {
         rdc_resolve_time(r, scope);
         rdc_resolve_protocol(r, scope);
     }
-    resolve_symbols(r, false);
+    resolve_all_symbols(r, false);
     check_not_empty(r);
     rdc_warn_of_unused(r);
 }

@@ -95,11 +95,11 @@ void *rdc_grow(rdc_arena *arena, void *items, int count, int *capacity, size_t s
 }
 
 static void reserve(rdc_text *text, size_t more) {
-    if (text->length + more < text->capacity)
+    if (text->bytes && text->length + more < text->capacity)
         return;
     text->capacity = 2 * text->length + more + 16;
     char *larger = rdc_alloc(text->arena, text->capacity, 1);
-    text->bytes = text->length ? memcpy(larger, text->bytes, text->length) : larger;
+    text->bytes = text->bytes ? memcpy(larger, text->bytes, text->length) : larger;
 }
 
 void rdc_append(rdc_text *text, const char *bytes, size_t length) {

@@ -58,6 +58,21 @@ static char *adopt(rdc_arena *arena, char *bytes, size_t length) {
     return copy;
 }
 
+/* One stray byte makes a UTF-8 file read as Windows-1252, and then →, ⇌ and µ begin like this. */
+static void warn_of_garbling(rdc_context *context, rdc_source *source) {
+    static const char *const signs[] = {"â†", "â‡", "Âµ", "Î¼"};
+    for (size_t i = 0; i < sizeof signs / sizeof *signs; i++) {
+        const char *found = strstr(source->text, signs[i]);
+        if (!found)
+            continue;
+        int start = (int)(found - source->text);
+        rdc_warn(context, (rdc_span){source, start, start + (int)strlen(signs[i])},
+                 "this looks like UTF-8 in a file that also holds text in another encoding");
+        rdc_help(context, "retype the garbled characters, and save the file as UTF-8");
+        return;
+    }
+}
+
 static rdc_source *add(rdc_context *context, const char *path, const char *bytes, size_t length,
                        rdc_span from) {
     rdc_arena *arena = &context->arena;
@@ -83,6 +98,7 @@ static rdc_source *add(rdc_context *context, const char *path, const char *bytes
         if (text[i] == '\n')
             RDC_PUSH(arena, source->line_starts, i + 1);
     RDC_PUSH(arena, context->sources, source);
+    warn_of_garbling(context, source);
     return source;
 }
 

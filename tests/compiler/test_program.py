@@ -97,6 +97,11 @@ def test_saved_another_way(work, saved):
     assert explain(work, saved) == explain(work, MODEL)
 
 
+def test_mixed_encodings_are_named(work):
+    model = work.model(MODEL.encode() + b"# caf\xe9")
+    assert "save the file as UTF-8" in work.call("rdc", model, status=1).stderr
+
+
 def test_windows_paths(work):
     work.write("parts/a.rxn", "A -> B")
     assert explain(work, r'include "parts\a.rxn"')["species"] == ["A", "B"]
