@@ -16,7 +16,8 @@ void *rd_pool_alloc(rd_pool *pool, size_t count, size_t size);
 #define RD_NEW(pool, type, count) ((type *)rd_pool_alloc(pool, (size_t)(count), sizeof(type)))
 
 char *rd_pool_string(rd_pool *pool, const char *text);
-char *rd_pool_format(rd_pool *pool, const char *format, ...) __attribute__((format(printf, 2, 3)));
+char *rd_pool_format(rd_pool *pool, const char *format, ...)
+    __attribute__((format(printf, 2, 3), nonnull));
 
 /* Leaves the pool empty and usable. The pool may itself lie in memory that it owns. */
 void rd_pool_free(rd_pool *pool);
