@@ -10,6 +10,7 @@
 
 #include "compiler/rdc.h"
 #include "runtime/base/error.h"
+#include "runtime/load/sample.h"
 
 static const char usage[] =
     "Usage: rdc MODEL.rxn [-o FILE]         check the model and write MODEL.rd.c here\n"
@@ -177,19 +178,33 @@ static rd_status write_c(rdc_unit *unit, const command *c) {
     return status;
 }
 
-static rd_status act(rdc_unit *unit, const command *c) {
+/* Null after an error, which is reported here or is among the unit's diagnostics. */
+static const char *convert(rdc_unit *unit, const command *c) {
+    if (!strcmp(c->format, "rxn")) {
+        if (!rdc_imported_text(unit))
+            fail(RD_BAD_INPUT, "'%s' is not SBML, which is what --to rxn converts", c->model);
+        return rdc_imported_text(unit);
+    }
+    rd_pool pool = {0};
+    rd_error error = {0};
+    rdc_space space;
+    const char *text = NULL;
+    if (rd_sample_space(unit, &pool, &space, &error) == RD_OK)
+        text = rdc_to_sbml(unit, &space);
+    else
+        fail(RD_BAD_INPUT, "%s", error.message);
+    rd_pool_free(&pool);
+    return text;
+}
+
+static rd_status act(rdc_unit *unit, const command *c, const char *converted) {
     switch (c->action) {
     case CHECK:
         return RD_OK;
     case EXPLAIN:
         return deliver(unit, c->output, rdc_explain(unit, c->as_json));
     case CONVERT:
-        if (!strcmp(c->format, "rxn"))
-            return rdc_imported_text(unit)
-                       ? deliver(unit, c->output, rdc_imported_text(unit))
-                       : fail(RD_BAD_USAGE, "'%s' is not SBML; --to rxn converts from SBML",
-                              c->model);
-        return fail(RD_BAD_USAGE, "this build cannot convert to %s", c->format);
+        return converted ? deliver(unit, c->output, converted) : RD_BAD_INPUT;
     default:
         return write_c(unit, c);
     }
@@ -206,11 +221,13 @@ int main(int count, char **words) {
         c.options.converted_path =
             is_standard_output(c.output) ? basename((char *)c.model) : c.output;
     rdc_unit *unit = rdc_compile(c.model, &c.options);
+    const char *converted =
+        unit && c.action == CONVERT && !rdc_has_errors(unit) ? convert(unit, &c) : NULL;
     if (unit)
         rdc_print_diagnostics(unit, stderr);
     status = !unit                  ? fail(RD_BAD_INPUT, "out of memory")
              : rdc_has_errors(unit) ? RD_BAD_INPUT
-                                    : act(unit, &c);
+                                    : act(unit, &c, converted);
     /* After a failure, a bare `rdrun` must meet this model's errors, and not run an older one. */
     if (c.action == COMPILE && status != RD_OK && access(RDC_LAST_MODEL, F_OK) == 0)
         record_last(c.model);

@@ -120,6 +120,14 @@ const char *rdc_imported_text(const rdc_unit *unit) {
     return unit->imported;
 }
 
+const char *rdc_to_sbml(rdc_unit *unit, const rdc_space *space) {
+    if (setjmp(unit->context.arena.escape)) {
+        unit->lacks_memory = !unit->context.has_given_up;
+        return NULL;
+    }
+    return rdc_export_sbml(afresh(unit), unit->network.keeps_sign, space);
+}
+
 int rdc_source_count(const rdc_unit *unit) {
     return unit->context.sources.count;
 }

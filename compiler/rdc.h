@@ -33,6 +33,18 @@ const char *rdc_explain(rdc_unit *unit, bool as_json);
 /* The .rxn text that an SBML model was read as; null if the model is not SBML. */
 const char *rdc_imported_text(const rdc_unit *unit);
 
+/* A domain as the runtime lays it out. Arrays have a value for each pixel, x running fastest. */
+typedef struct {
+    int axes; /* 0 if the model is well mixed */
+    int size[3];
+    double pixel[3];              /* µm */
+    const double *fraction;       /* of the pixel that is inside */
+    const double *const *initial; /* per species; null where a formula alone gives it */
+} rdc_space;
+
+/* The model as SBML. This adds diagnostics, and after an error among them returns null. */
+const char *rdc_to_sbml(rdc_unit *unit, const rdc_space *space);
+
 /* The files that were read, the main one first. */
 int rdc_source_count(const rdc_unit *unit);
 const char *rdc_source_path(const rdc_unit *unit, int index);

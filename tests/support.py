@@ -18,7 +18,7 @@ class Result(dict):
     """result.json, with access to the files beside it."""
 
     def __init__(self, folder, stderr=""):
-        super().__init__(json.loads((folder / "result.json").read_text()))
+        super().__init__(json.loads((folder / "result.json").read_text(encoding="utf-8")))
         self.folder = folder
         self.stderr = stderr
 

@@ -149,6 +149,10 @@ rdc_partials rdc_gradient(rdc_graph *graph, rdc_expr *const *roots, rdc_expr *co
 /* Whether a change in that operand can change the value smoothly. */
 bool rdc_is_smooth_in(const rdc_expr *expr, int operand);
 
+/* False if it is plainly never negative while its leaves are not. An infinite or NaN number counts
+ * as negative. */
+bool rdc_may_be_negative(rdc_graph *graph, rdc_expr *value);
+
 /* Appends the expression for people to read, cut short with … if it is very long. */
 typedef const char *rdc_leaf_namer(const void *data, const rdc_expr *leaf);
 void rdc_show(rdc_text *out, const rdc_expr *expr, rdc_leaf_namer *name, const void *data);

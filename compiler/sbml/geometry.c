@@ -19,6 +19,7 @@ typedef struct {
     double low[3], high[3], scale; /* in the file's unit, and the µm in that */
     int size[3];                   /* 0 until a sampled field says */
     rdc_map places;                /* the ids of coordinates and boundaries, to their formulas */
+    rdc_expr *unit;                /* the scale, by name unless it is 1 */
     const char *domain_type;
 } geometry;
 
@@ -307,6 +308,16 @@ static void choose_lattice(geometry *g) {
 
 /* ---- What the package adds to parameters, species and reactions ---- */
 
+static void name_unit(geometry *g) {
+    g->unit = rdc_number(&g->d->graph, g->scale);
+    if (g->scale == 1)
+        return;
+    sbml_symbol *symbol = rdc_sbml_define(g->d, "length_unit", g->unit, place(g, g->element));
+    symbol->is_mentioned = true;
+    symbol->note = "the SBML file's, in µm";
+    g->unit = symbol->leaf;
+}
+
 static void add_places(geometry *g) {
     sbml_document *d = g->d;
     EACH(component, g->element, "listOfCoordinateComponents", "coordinateComponent") {
@@ -314,10 +325,10 @@ static void add_places(geometry *g) {
         int axis = *type ? type[strlen(type) - 1] - 'X' : -1;
         if (axis < 0 || axis >= g->axes)
             continue;
-        rdc_expr *offset = axis < d->geometry.axes
-                               ? SBML_OP(d, DIVIDE, rdc_leaf(&d->graph, RDC_COORDINATE, axis),
-                                         rdc_number(&d->graph, g->scale))
-                               : rdc_number(&d->graph, (g->high[axis] - g->low[axis]) / 2);
+        rdc_expr *offset =
+            axis < d->geometry.axes
+                ? SBML_OP(d, DIVIDE, rdc_leaf(&d->graph, RDC_COORDINATE, axis), g->unit)
+                : rdc_number(&d->graph, (g->high[axis] - g->low[axis]) / 2);
         double low = g->low[axis];
         rdc_insert(d->arena, &g->places, attribute(component, "id"),
                    RDC_OP(&d->graph, low < 0 ? RDC_SUBTRACT : RDC_ADD, offset,
@@ -376,8 +387,8 @@ static void bind_diffusion(geometry *g, sbml_symbol *symbol, const xmlNode *elem
     else if (target && target->diffusion)
         refuse(g, element, "this species has two diffusion coefficients");
     else if (target)
-        target->diffusion =
-            SBML_OP(d, MULTIPLY, symbol->leaf, rdc_number(&d->graph, g->scale * g->scale));
+        target->diffusion = SBML_OP(d, MULTIPLY, symbol->leaf,
+                                    SBML_OP(d, POWER, g->unit, rdc_number(&d->graph, 2)));
     symbol->is_mentioned = true;
 }
 
@@ -438,6 +449,7 @@ void rdc_sbml_read_geometry(sbml_document *d) {
     if (field && !adopt_size(g, field))
         return;
     choose_lattice(g);
+    name_unit(g);
     add_places(g);
     if (analytic)
         read_condition(g, analytic);

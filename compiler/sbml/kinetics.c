@@ -33,6 +33,17 @@ typedef struct {
     monomial parts[2];
 } polynomial;
 
+/* One line: mass action with one or two constants, a law, or neither for a mere comment. */
+typedef struct {
+    side sides[2];
+    rdc_expr *constants[2], *law;
+    bool is_net;
+    const char *note;
+    rdc_span span;
+} step;
+
+typedef RDC_LIST(step) steps;
+
 static bool is_input(const sbml_symbol *symbol) {
     return symbol->kind == KIND_SPECIES && symbol->role == ROLE_CONSTANT;
 }
@@ -237,24 +248,21 @@ static const char *equation(sbml_document *d, const side sides[2], bool is_two_w
     return out.bytes;
 }
 
-/* Null if the law is not mass action between these sides. */
-static const char *as_mass_action(sbml_document *d, const side given[2], rdc_expr *law) {
-    side sides[2] = {given[0], given[1]};
-    polynomial p = expand(d, law, joined(d, sides[0], sides[1]), 0);
+/* False if the law is not mass action between these sides. */
+static bool as_mass_action(sbml_document *d, const side given[2], rdc_expr *law, step *found) {
+    *found = (step){.sides = {given[0], given[1]}};
+    polynomial p = expand(d, law, joined(d, given[0], given[1]), 0);
     if (p.count == 2 && p.parts[0].is_negative)
         p = (polynomial){2, {p.parts[1], p.parts[0]}};
     if (p.count == 1)
-        add_catalysts(d, sides, p.parts[0].molecules);
-    for (int i = 0; i < p.count; i++)
-        if (p.parts[i].is_negative != i || !is_same(p.parts[i].molecules, sides[i]) ||
+        add_catalysts(d, found->sides, p.parts[0].molecules);
+    for (int i = 0; i < p.count; i++) {
+        found->constants[i] = p.parts[i].constant;
+        if (p.parts[i].is_negative != i || !is_same(p.parts[i].molecules, found->sides[i]) ||
             !is_rate_constant(d, p.parts[i].constant))
-            return NULL;
-    if (!p.count)
-        return NULL;
-    d->is_relaxed |= !is_elementary(sides);
-    return rdc_format(d->arena, "%s : %s%s%s", equation(d, sides, p.count == 2),
-                      rdc_sbml_text(d, p.parts[0].constant), p.count == 2 ? ", " : "",
-                      p.count == 2 ? rdc_sbml_text(d, p.parts[1].constant) : "");
+            return false;
+    }
+    return p.count > 0;
 }
 
 static side without_inputs(sbml_document *d, side terms) {
@@ -267,19 +275,40 @@ static side without_inputs(sbml_document *d, side terms) {
 
 /* ---- Lines ---- */
 
-static const char *as_law(sbml_document *d, const side sides[2], bool is_two_way, rdc_expr *law) {
-    d->is_relaxed = true;
-    return rdc_format(d->arena, "%s : rate %s", equation(d, sides, is_two_way),
-                      rdc_sbml_text(d, law));
+/* A one-way step of mass action and its reverse, if that comes next, share a line. */
+static void add_step(sbml_document *d, steps *all, step added) {
+    step *last = all->count ? &all->items[all->count - 1] : NULL;
+    if (last && !last->law && !added.law && last->constants[0] && added.constants[0] &&
+        !last->constants[1] && !added.constants[1] && is_same(last->sides[0], added.sides[1]) &&
+        is_same(last->sides[1], added.sides[0])) {
+        last->constants[1] = added.constants[0];
+        last->note = rdc_format(d->arena, "%s; %s", last->note, added.note);
+        return;
+    }
+    added.span = d->graph.span;
+    RDC_PUSH(d->arena, *all, added);
 }
 
-static void write_change(sbml_document *d, rdc_text *out, sbml_symbol *state, rdc_expr *rate,
-                         const char *note) {
+static void add_change(sbml_document *d, steps *all, sbml_symbol *state, rdc_expr *rate,
+                       const char *note) {
     bool is_loss = rate->op == RDC_NEGATE;
-    side sides[2] = {0};
-    add_term(d, &sides[!is_loss], (term){state, 1});
-    rdc_put(out, as_law(d, sides, false, is_loss ? rate->operands[0] : rate));
-    rdc_sbml_end_line(out, note);
+    step change = {.law = is_loss ? rate->operands[0] : rate, .note = note};
+    add_term(d, &change.sides[!is_loss], (term){state, 1});
+    add_step(d, all, change);
+}
+
+static void write_step(sbml_document *d, rdc_text *out, const step *s) {
+    d->graph.span = s->span;
+    if (!s->law && !s->constants[0]) {
+        rdc_print(out, "# %s changes no species.\n", s->note);
+        return;
+    }
+    d->is_relaxed |= s->law || !is_elementary(s->sides);
+    rdc_print(out, "%s : %s%s", equation(d, s->sides, s->is_net || s->constants[1]),
+              s->law ? "rate " : "", rdc_sbml_text(d, s->law ? s->law : s->constants[0]));
+    if (s->constants[1])
+        rdc_print(out, ", %s", rdc_sbml_text(d, s->constants[1]));
+    rdc_sbml_end_line(out, s->note);
 }
 
 /* Whether an equation can hold the participant; a coefficient there has no exponent. */
@@ -295,13 +324,22 @@ static bool changes_something(sbml_document *d, const side sides[2]) {
     return !is_same(without_inputs(d, sides[0]), without_inputs(d, sides[1]));
 }
 
-static void write_reaction(sbml_document *d, rdc_text *out, const sbml_reaction *reaction) {
+static step equation_step(sbml_document *d, const sbml_reaction *reaction, const side sides[2],
+                          rdc_expr *law) {
+    side bare[2] = {without_inputs(d, sides[0]), without_inputs(d, sides[1])};
+    step found;
+    if (as_mass_action(d, sides, law, &found) || as_mass_action(d, bare, law, &found))
+        return found;
+    return (step){.sides = {sides[0], sides[1]}, .law = law, .is_net = reaction->is_reversible};
+}
+
+static void add_reaction(sbml_document *d, steps *all, const sbml_reaction *reaction) {
     sbml_symbol *symbol = reaction->symbol;
     const char *note =
         symbol->note ? rdc_format(d->arena, "%s: %s", symbol->name, symbol->note) : symbol->name;
     const sbml_symbol *changed = NULL;
     side sides[2] = {0};
-    rdc_text extra = {.arena = d->arena};
+    int before = all->count;
     d->graph.span = symbol->span;
     for (int i = 0; i < reaction->participants.count; i++) {
         const sbml_participant *p = &reaction->participants.items[i];
@@ -311,33 +349,31 @@ static void write_reaction(sbml_document *d, rdc_text *out, const sbml_reaction 
             changed = p->species->is_changed_by_reaction ? p->species : changed;
         } else if (!rdc_is(yield, 0)) {
             rdc_expr *change = SBML_OP(d, MULTIPLY, yield, symbol->leaf);
-            write_change(d, &extra, p->species->state, scaled(d, reaction, change, p->species),
-                         note);
+            symbol->is_mentioned = true;
+            add_change(d, all, p->species->state, scaled(d, reaction, change, p->species), note);
         }
     }
     if (changed && changes_something(d, sides)) {
-        rdc_expr *law = scaled(d, reaction, symbol->rule, changed);
-        side bare[2] = {without_inputs(d, sides[0]), without_inputs(d, sides[1])};
-        const char *line = as_mass_action(d, sides, law);
-        line = line ? line : as_mass_action(d, bare, law);
-        rdc_put(out, line ? line : as_law(d, sides, reaction->is_reversible, law));
-        rdc_sbml_end_line(out, note);
-    } else if (!extra.length) {
-        rdc_print(out, "# %s changes no species.\n", symbol->name);
+        step whole = equation_step(d, reaction, sides, scaled(d, reaction, symbol->rule, changed));
+        whole.note = note;
+        add_step(d, all, whole);
+    } else if (all->count == before) {
+        add_step(d, all, (step){.note = symbol->name});
     }
-    symbol->is_mentioned |= extra.length > 0;
-    rdc_put(out, rdc_string(&extra));
 }
 
 void rdc_sbml_write_reactions(sbml_document *d, rdc_text *out) {
+    steps all = {0};
     choose_volumes(d);
     for (int i = 0; i < d->reactions.count; i++)
-        write_reaction(d, out, &d->reactions.items[i]);
+        add_reaction(d, &all, &d->reactions.items[i]);
     for (int i = 0; i < d->symbols.count; i++) {
         sbml_symbol *symbol = d->symbols.items[i];
         d->graph.span = symbol->span;
         if (symbol->role == ROLE_STATE && symbol->rate)
-            write_change(d, out, symbol, symbol->rate, "rate rule");
+            add_change(d, &all, symbol, symbol->rate, "rate rule");
     }
+    for (int i = 0; i < all.count; i++)
+        write_step(d, out, &all.items[i]);
     write_volumes(d, out);
 }

@@ -204,41 +204,8 @@ static rdc_expr *rate_of(sbml_document *d, const sbml_symbol *symbol, rdc_span u
     return SBML_OP(d, DIVIDE, SBML_OP(d, SUBTRACT, rate, dilution), size);
 }
 
-static bool may_be_negative(const rdc_expr *node, const bool *operands) {
-    switch (node->op) {
-    case RDC_NUMBER:
-        return !(node->number >= 0 && isfinite(node->number));
-    case RDC_EXP:
-    case RDC_ABS:
-    case RDC_SQRT:
-        return false;
-    case RDC_POWER:
-        return operands[0] && !rdc_is(node->operands[1], 2);
-    case RDC_IF:
-        return operands[1] || operands[2];
-    case RDC_MAX:
-        return operands[0] && operands[1];
-    case RDC_ADD:
-    case RDC_MULTIPLY:
-    case RDC_DIVIDE:
-    case RDC_MIN:
-        return operands[0] || operands[1];
-    default:
-        return node->arity && !rdc_is_condition(node);
-    }
-}
-
 void rdc_sbml_note_sign(sbml_document *d, rdc_expr *value) {
-    value = rdc_sbml_unfold(d, value, SBML_AS_NUMBER);
-    rdc_exprs nodes = rdc_walk(&d->graph, &value, 1);
-    bool *answers = RDC_NEW(d->arena, bool, nodes.count);
-    for (int i = 0; i < nodes.count; i++) {
-        bool operands[3] = {0};
-        for (int j = 0; j < nodes.items[i]->arity; j++)
-            operands[j] = answers[nodes.items[i]->operands[j]->position];
-        answers[i] = may_be_negative(nodes.items[i], operands);
-    }
-    d->is_signed |= answers[value->position];
+    d->is_signed |= rdc_may_be_negative(&d->graph, rdc_sbml_unfold(d, value, SBML_AS_NUMBER));
 }
 
 /* A constant keeps the value that its formula has at the start. */

@@ -8,11 +8,12 @@
  *   kinetics.c    reactions, as mass action where they are
  *   events.c      the times at which events happen
  *   import.c      the text
- * export.c and export_space.c write a resolved model. */
+ * export.c writes a resolved model, with export_space.c and markup.c. */
 #ifndef RDC_SBML_H
 #define RDC_SBML_H
 
 #include "compiler/model.h"
+#include "compiler/rdc.h"
 
 /* By its name, or because it begins as XML does. */
 bool rdc_is_sbml(const char *path);
@@ -22,5 +23,9 @@ bool rdc_is_sbml(const char *path);
  * the text is meant for, or in the user's cache if that is null. */
 rdc_source *rdc_import_sbml(rdc_context *context, const char *path, const char *destination,
                             rdc_span from);
+
+/* Null after an error. With `keeps_sign`, what the runtime raises to 0 is raised in the export too.
+ */
+const char *rdc_export_sbml(rdc_model *model, bool keeps_sign, const rdc_space *space);
 
 #endif

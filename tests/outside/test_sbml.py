@@ -4,6 +4,7 @@ import xml.etree.ElementTree as ET
 
 import numpy as np
 import pytest
+from sbml_builder import validation_errors
 from support import SHARED, read_columns
 
 FOLDER = SHARED / "outside" / "sbml"
@@ -66,3 +67,49 @@ def test_biomodel(work, folder):
     }
     print(f"{folder.name}: {max(errors.values()):.1e} of the peak")
     assert max(errors.values()) <= 1e-4, max(errors, key=errors.get)
+
+
+@pytest.mark.parametrize("case", CASES[::10], ids=lambda case: case.name)
+def test_suite_after_a_round_trip(work, case):
+    work.call("rdc", "--to", "sbml", next(case.glob("*.xml")), "-o", "again.xml")
+    assert validation_errors(work.path / "again.xml") == []
+    check_case(work, case, work.path / "again.xml")
+
+
+def test_spatial_diffusion(work):
+    """A Gaussian exp(-r²/36) in a wide disc has the height 36 / (36 + 4Dt)."""
+    model = FOLDER / "spatial" / "single-compartment-diffusion.xml"
+    result = work.run("simulate", model, "--to", 5, "--every", 5, "--tol", 1e-5)
+    for name, diffusivity in ("slow", 1), ("fast", 3):
+        width = 36 + 20 * diffusivity
+        peak = 36 / width * np.exp(-0.5 / width)  # The nearest pixels are half a diagonal away.
+        assert np.nanmax(result.image(name)[-1]) == pytest.approx(peak, rel=1e-2)
+
+
+def test_spatial_line(work):
+    model = FOLDER / "spatial" / "TinySpacialProject_Application0.xml"
+    means = work.run("simulate", model, "--to", 1, "--tol", 1e-6).means()
+    assert means["s0"][-1] == pytest.approx(10 / 3 + (5e5 - 10 / 3) * np.exp(-1.5), rel=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("name", "end"), [("ABtoC", 20), ("brusselator-model", 30), ("single-compartment-diffusion", 5)]
+)
+def test_spatial_against_its_own_simulator(work, name, end):
+    model = FOLDER / "spatial" / f"{name}.xml"
+    result = work.run("simulate", model, "--to", end, "--every", end, "--tol", 1e-6)
+    sme = pytest.importorskip("sme")
+    theirs = sme.open_sbml_file(str(model))
+    settings = theirs.simulation_settings
+    settings.options.pixel.max_timestep = 2e-3
+    last = theirs.simulate(end, end, simulator_type=sme.SimulatorType.Pixel, settings=settings)[-1]
+    for species, values in last.species_concentration.items():
+        ours = result.image(species)[-1]
+        error = np.nanmax(np.abs(ours - values[0, ::-1])) / np.nanmax(ours)
+        print(f"{name}, {species}: {error:.1e} of the peak")
+        assert error < 1e-3
+
+
+def test_several_compartments_in_space(work):
+    model = FOLDER / "spatial" / "very-simple-model.xml"
+    assert "several compartments" in work.call("rdc", model, status=1).stderr
