@@ -16,8 +16,8 @@ FLAGS = -std=c11 -D_GNU_SOURCE -DRD_VERSION='"$(VERSION)"' -I. -I$(BUILD) -fopen
         -ffp-contract=fast -fno-math-errno $(WARNINGS) $(SYSTEM_FLAGS) $(CPPFLAGS) $(CFLAGS)
 MPI_LIBS := $(shell pkg-config --libs ompi-c 2>/dev/null)
 SYSTEM_FLAGS := $(patsubst -I%,-isystem %,$(shell pkg-config --cflags $(PACKAGES) $(if $(MPI_LIBS),ompi-c) 2>/dev/null))
-LIBS := -Wl,--as-needed -ltcc -lsundials_kinsol -lsundials_cvodes -lsundials_nvecserial \
-        $(shell pkg-config --libs $(PACKAGES) 2>/dev/null) -ldl -lm
+OTHER_LIBS := -ltcc -lsundials_kinsol -lsundials_cvodes -lsundials_nvecserial -ldl -lm
+LIBS := -Wl,--as-needed $(shell pkg-config --libs $(PACKAGES) 2>/dev/null) $(OTHER_LIBS)
 
 GENERATED := $(BUILD)/grammar/parser.c $(BUILD)/grammar/lexer.c
 LIBRARY_SOURCES := $(filter-out compiler/main.c runtime/cli/%, \
@@ -76,13 +76,13 @@ demo: setup
 	@echo Building in $(BUILD)
 	+@$(SUBMAKE) -s $(BUILD)/rdc $(BUILD)/rdrun
 	@rm -rf $(BUILD)/demo
-	@PATH="$(abspath $(BUILD)):$$PATH" examples/frap/run $(BUILD)/demo
+	@RD_BUILD='$(abspath $(BUILD))' examples/frap/run $(BUILD)/demo
 
 # Tests run side by side, so their idle threads must sleep rather than spin.
 PYTEST = RD_BUILD='$(abspath $(BUILD))' RD_SHARED='$(abspath $(SHARED))' RD_CFLAGS='$(CFLAGS)' \
          OMP_WAIT_POLICY=passive $(PYTHON) -m pytest -q -n auto --maxprocesses 8 $(PYTEST_OPTIONS)
 unit-tests: $(UNIT_TESTS)
-test-programs: all unit-tests
+test-programs: all unit-tests manuals
 test:
 	@$(NEED) build test
 	@echo Building in $(BUILD)
@@ -101,5 +101,5 @@ endif
 clean:
 	rm -rf $(BUILD)
 
-include .make/checks.mk tests/bench/bench.mk
+include .make/checks.mk tests/bench/bench.mk .packaging/install.mk
 -include $(wildcard $(foreach top,grammar compiler runtime tests,$(BUILD)/$(top)/*.d $(BUILD)/$(top)/*/*.d))

@@ -2,7 +2,7 @@
 # Each build with other flags has its own folder inside $(BUILD).
 C_FILES = $(shell find grammar compiler runtime tests $(wildcard examples) -name '*.[ch]' \
                   -not -name '*.rd.c' -not -path '*/fixtures/*')
-SCRIPTS = $(wildcard .ci/run .make/packages .packaging/deb .packaging/completion.bash examples/*/run)
+SCRIPTS = .ci/run .make/packages .packaging/deb .packaging/completion.bash
 SANITIZERS := -O1 -g -fno-omit-frame-pointer -fsanitize=address,undefined -fno-sanitize-recover=all
 TOOLS ?= $(BUILD)/tools
 FUZZ ?= $(patsubst tests/fuzz/fuzz_%.c,%,$(wildcard tests/fuzz/fuzz_*.c))
@@ -15,7 +15,7 @@ lint:
 lint-format:
 	@clang-format --dry-run -Werror $(C_FILES)
 lint-shell:
-	@shellcheck $(SCRIPTS)
+	@shellcheck --shell=bash $(SCRIPTS)
 lint-python: $(TOOLS)/installed
 	$(TOOLS)/bin/ruff check --no-cache .
 	$(TOOLS)/bin/ruff format --no-cache --check .

@@ -1,0 +1,130 @@
+/* The public library: the model as a caller sees it. Callers get whole images, where the solver
+ * keeps only the slots of its grid. */
+#include <string.h>
+
+#include "runtime/api/sim.h"
+
+static rd_sim_experiment describe_experiment(const rd_experiment *experiment) {
+    const rd_lattice *lattice = &experiment->grid.lattice;
+    rd_sim_experiment described = {.name = experiment->spec->name ? experiment->spec->name : "",
+                                   .pixel_count = rd_lattice_pixels(lattice),
+                                   .time_count = experiment->time_count,
+                                   .times = experiment->time};
+    for (int axis = 0; axis < 3; axis++) {
+        described.size[axis] = lattice->size[axis];
+        described.pixel[axis] = axis < lattice->dims ? lattice->spacing[axis] : 0;
+    }
+    return described;
+}
+
+static rd_sim_unknown describe_unknown(const rd_problem *problem, int index, rd_pool *pool) {
+    if (index < problem->unknown_count) {
+        const rd_parameter *number = &problem->model->parameters[problem->unknowns[index]];
+        return (rd_sim_unknown){number->name, 0, 1, number->lower, number->upper};
+    }
+    const rd_field *field = &problem->fields[index - problem->unknown_count];
+    const rd_experiment *experiment = &problem->experiments[field->experiment];
+    const rd_experiment_spec *spec = experiment->spec;
+    bool is_own = spec->name && !spec->initial[field->species].shared_field;
+    const char *name = rd_pool_format(pool, "%s%sinitial[%s]", is_own ? spec->name : "",
+                                      is_own ? "." : "", problem->model->species[field->species]);
+    return (rd_sim_unknown){name, 0, rd_lattice_pixels(&experiment->grid.lattice), field->lower,
+                            field->upper};
+}
+
+static void map_values(rd_sim *sim, const rd_problem *problem) {
+    for (size_t i = 0; i < sim->value_count; i++)
+        sim->source[i] = i < (size_t)problem->unknown_count ? problem->unknowns[i] : -1;
+    for (int f = 0; f < problem->field_count; f++) {
+        const rd_field *field = &problem->fields[f];
+        const int *pixel = problem->experiments[field->experiment].grid.pixel;
+        ptrdiff_t *source = sim->source + sim->unknowns[problem->unknown_count + f].offset;
+        for (int slot = 0; slot < field->slot_count; slot++)
+            if (pixel[slot] >= 0)
+                source[pixel[slot]] = (ptrdiff_t)field->offset + slot;
+    }
+}
+
+rd_status rd_sim_lay_out(rd_sim *sim, const rd_problem *problem, rd_error *error) {
+    rd_pool *pool = &sim->loaded.pool;
+    const int unknown_count = problem->unknown_count + problem->field_count;
+    sim->experiments = RD_NEW(pool, rd_sim_experiment, problem->experiment_count);
+    sim->unknowns = RD_NEW(pool, rd_sim_unknown, unknown_count);
+    sim->values = RD_NEW(pool, double, problem->value_count);
+    sim->gradient = RD_NEW(pool, double, problem->value_count);
+    if (pool->failed)
+        return rd_out_of_memory(error);
+    memcpy(sim->values, problem->start, problem->value_count * sizeof *sim->values);
+    for (int e = 0; e < problem->experiment_count; e++)
+        sim->experiments[e] = describe_experiment(&problem->experiments[e]);
+    sim->value_count = 0;
+    for (int i = 0; i < unknown_count; i++) {
+        sim->unknowns[i] = describe_unknown(problem, i, pool);
+        sim->unknowns[i].offset = sim->value_count;
+        sim->value_count += sim->unknowns[i].size;
+    }
+    sim->source = RD_NEW(pool, ptrdiff_t, sim->value_count);
+    if (pool->failed)
+        return rd_out_of_memory(error);
+    map_values(sim, problem);
+    return RD_OK;
+}
+
+int rd_sim_species_count(const rd_sim *sim) {
+    return sim->problem ? sim->problem->model->species_count : 0;
+}
+
+const char *rd_sim_species(const rd_sim *sim, int index) {
+    bool exists = index >= 0 && index < rd_sim_species_count(sim);
+    return exists ? sim->problem->model->species[index] : NULL;
+}
+
+int rd_sim_experiment_count(const rd_sim *sim) {
+    return sim->problem ? sim->problem->experiment_count : 0;
+}
+
+const rd_sim_experiment *rd_sim_experiment_at(const rd_sim *sim, int index) {
+    return index >= 0 && index < rd_sim_experiment_count(sim) ? &sim->experiments[index] : NULL;
+}
+
+int rd_sim_unknown_count(const rd_sim *sim) {
+    return sim->problem ? sim->problem->unknown_count + sim->problem->field_count : 0;
+}
+
+const rd_sim_unknown *rd_sim_unknown_at(const rd_sim *sim, int index) {
+    return index >= 0 && index < rd_sim_unknown_count(sim) ? &sim->unknowns[index] : NULL;
+}
+
+size_t rd_sim_value_count(const rd_sim *sim) {
+    return sim->problem ? sim->value_count : 0;
+}
+
+void rd_sim_get_values(const rd_sim *sim, double *values) {
+    for (int u = 0; u < rd_sim_unknown_count(sim); u++) {
+        const rd_sim_unknown *unknown = &sim->unknowns[u];
+        for (size_t i = unknown->offset; i < unknown->offset + unknown->size; i++)
+            values[i] = sim->source[i] < 0 ? unknown->lower : sim->values[sim->source[i]];
+    }
+}
+
+rd_status rd_sim_check_bounds(const rd_sim_unknown *unknown, double value, rd_error *error) {
+    if (value >= unknown->lower && value <= unknown->upper)
+        return RD_OK;
+    return rd_fail(error, RD_BAD_INPUT, "%s = %g is outside its bounds [%g, %g]", unknown->name,
+                   value, unknown->lower, unknown->upper);
+}
+
+int rd_sim_set_values(rd_sim *sim, const double *values) {
+    rd_error error;
+    rd_status status = rd_sim_require_model(sim, &error);
+    for (int u = 0; u < rd_sim_unknown_count(sim); u++) {
+        const rd_sim_unknown *unknown = &sim->unknowns[u];
+        for (size_t i = unknown->offset; !status && i < unknown->offset + unknown->size; i++)
+            if (sim->source[i] >= 0)
+                status = rd_sim_check_bounds(unknown, values[i], &error);
+    }
+    for (size_t i = 0; !status && i < sim->value_count; i++)
+        if (sim->source[i] >= 0)
+            sim->values[sim->source[i]] = values[i];
+    return rd_sim_conclude(sim, status, &error);
+}
