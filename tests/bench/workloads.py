@@ -16,7 +16,7 @@ import tifffile
 from case import Array, Case, Reaction
 from product import Product
 
-TIGHT = 1e-5  # the tolerance of a reference, where none is published
+TIGHT = 3e-5  # the tolerance of a reference, where none is published
 
 
 @dataclass

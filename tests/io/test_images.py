@@ -366,9 +366,8 @@ def test_limits_on_pixels_and_pages(work):
     assert "too many pages: the limit is 500000" in refusal(work)
 
 
+@pytest.mark.caps_memory
 def test_a_cap_on_memory_is_heeded(work):
-    if b"__asan_init" in (BUILD / "rdrun").read_bytes():
-        pytest.skip("the address sanitizer cannot start under a cap on address space")
     work.write("a.tif", claiming(2**14, 2**14))
     done = subprocess.run(
         [BUILD / "rdrun", "info", work.path / "a.tif"],

@@ -125,9 +125,8 @@ def test_species_times_cells_is_limited(work):
     assert "pass the limit of 2147483647 values" in work.refusal("simulate", model)
 
 
+@pytest.mark.caps_memory
 def test_memory_cap_is_respected(work):
-    if b"__asan_init" in (BUILD / "rdrun").read_bytes():
-        pytest.skip("AddressSanitizer cannot start under a cap on address space")
     done = subprocess.run(
         [BUILD / "rdrun", "simulate", work.model("domain box 5000, 5000 pixel 1" + REST)],
         cwd=work.path,
