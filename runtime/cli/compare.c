@@ -6,6 +6,7 @@
 #include <string.h>
 
 #include "runtime/cli/fitting.h"
+#include "runtime/report/report.h"
 #include "runtime/results/describe_fit.h"
 #include "runtime/stats/ranking.h"
 
@@ -195,7 +196,7 @@ static rd_status conclude(comparison *c, int i) {
     if (!status)
         status = cli_judge(run);
     if (!status)
-        status = cli_write_report(c->session, run->work.text, run->result);
+        status = rd_report_write(run->work.text, run->result, &c->session->error);
     if (!status)
         status = rd_result_write(run->work.text, run->result, &c->session->error);
     c->rivals[i] = (rd_rival){.name = c->session->options.operands[i],

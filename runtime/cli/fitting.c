@@ -37,8 +37,12 @@ rd_status cli_save_state(cli_run *run, const rd_fit_state *progress) {
 static rd_status on_progress(void *context, const char *stage, const rd_fit_state *state,
                              rd_error *error) {
     cli_run *run = context;
+    double best = state->objective;
+    for (int s = 0; s < state->start_count && !state->is_refining && !rd_has_space(run->problem);
+         s++)
+        best = fmin(best, state->start_objective[s]);
     cli_progress(run->session, "%s: %s, %ld evaluations, J = %.6g", run->problem->model->name,
-                 stage, state->evaluations, state->objective);
+                 stage, state->evaluations, best);
     if (!run->state || rd_seconds() < run->save_time + fmax(run->save_gap, shortest_save_gap))
         return RD_OK;
     run->save_gap = fmin(2 * (rd_seconds() - run->save_time), longest_save_gap);

@@ -36,10 +36,6 @@ json_t *cli_new_result(const cli_session *session, cli_command command) {
                      "command_line", command_line, "inputs", "seconds", "warnings");
 }
 
-rd_status cli_write_report(cli_session *session, const char *folder, const json_t *result) {
-    return rd_report_write(folder, result, &session->error);
-}
-
 static rd_status commit(cli_session *session, json_t *result) {
     rd_status status = rd_folder_commit(&session->folder, result, &session->error);
     session->has_result = status == RD_OK;
@@ -50,7 +46,7 @@ static rd_status commit(cli_session *session, json_t *result) {
 
 rd_status cli_finish(cli_session *session, json_t *result) {
     cli_progress(session, "%s", "");
-    rd_status status = cli_write_report(session, session->folder.work.text, result);
+    rd_status status = rd_report_write(session->folder.work.text, result, &session->error);
     if (!status)
         status = commit(session, result);
     if (!status && !session->options.json && !session->options.quiet)
@@ -66,7 +62,7 @@ static void record_failure(cli_session *session, json_t *result) {
     for (size_t i = 0; i < sizeof kept / sizeof *kept; i++)
         json_object_set(failure, kept[i], json_object_get(result, kept[i]));
     if (!session->folder.earlier && !session->is_resumed) {
-        cli_write_report(session, session->folder.work.text, failure);
+        rd_report_write(session->folder.work.text, failure, &(rd_error){0});
         commit(session, failure);
     } else if (session->options.json) {
         cli_print_json(failure);

@@ -31,9 +31,6 @@ rd_status cli_open_folder(cli_session *session);
 /* The keys that every result starts with. */
 json_t *cli_new_result(const cli_session *session, cli_command command);
 
-/* Writes the report into a folder that holds the result's other files. */
-rd_status cli_write_report(cli_session *session, const char *folder, const json_t *result);
-
 /* Writes the report and the result, puts the folder in place, and shows the summary. */
 rd_status cli_finish(cli_session *session, json_t *result);
 

@@ -112,8 +112,10 @@ rd_status rd_state_read(const char *folder, json_t **state, rd_error *error) {
 rd_path rd_state_model(const json_t *state, const char *folder) {
     rd_path beside = rd_path_join(folder, rd_json_get_text(state, "model")), resolved;
     const char *absolute = rd_json_get_text(state, "absolute_model");
-    if (realpath(beside.text, resolved.text))
-        return rd_path_from(".", resolved.text);
+    if (realpath(beside.text, resolved.text)) {
+        rd_path relative = rd_path_from(".", resolved.text);
+        return strlen(relative.text) < strlen(resolved.text) ? relative : resolved;
+    }
     return absolute[0] ? rd_path_join("", absolute) : beside;
 }
 

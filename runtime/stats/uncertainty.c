@@ -30,6 +30,7 @@ typedef struct {
     size_t rows, columns;
     int order, rank; /* singular values in all, and above the floor */
     double floor;
+    double resolution;          /* the relative error of a value that the solver alone may cause */
     double *u, *s, *vt, *scale; /* column-major; u is A at first */
     double *leverage;           /* per group: the degrees of freedom that the unknowns take */
     rd_pool pool;
@@ -310,7 +311,8 @@ static void set_interval(const linear_model *model, rd_uncertainty *result, int 
     interval->at_bound = is_at_bound(parameter, model->values[p], interval->standard_error);
     if (found.naive > 0)
         interval->rise = found.variance / found.naive * t * t / 2;
-    set_limits(interval, parameter, model->values[p], t * interval->standard_error);
+    set_limits(interval, parameter, model->values[p],
+               fmax(t * interval->standard_error, model->resolution * fabs(model->values[p])));
 }
 
 /* The covariance of relative changes, and the same for the null directions, whose size is
@@ -347,10 +349,16 @@ static rd_status set_intervals(linear_model *model, rd_uncertainty *result, rd_e
     return rd_find_combinations(model->problem, model->values, seen, unseen, result, error);
 }
 
+static double tolerance_of(const rd_problem *problem, const rd_solver_options *solver) {
+    if (solver->tolerance > 0)
+        return solver->tolerance;
+    return rd_has_space(problem) ? RD_SPATIAL_TOLERANCE : RD_MIXED_TOLERANCE;
+}
+
 /* Differences over kept steps are good to six digits, and sensitivities to near the tolerance. */
 static double jacobian_error(const rd_problem *problem, const rd_solver_options *solver) {
-    double tolerance = solver->tolerance > 0 ? solver->tolerance : RD_MIXED_TOLERANCE;
-    return rd_has_space(problem) ? 1e-5 : fmin(1e-4, fmax(1e-7, 100 * tolerance));
+    return rd_has_space(problem) ? 1e-5
+                                 : fmin(1e-4, fmax(1e-7, 100 * tolerance_of(problem, solver)));
 }
 
 static rd_status estimate(linear_model *model, const rd_outcome *outcome,
@@ -389,6 +397,7 @@ rd_status rd_estimate_uncertainty(const rd_residuals *residuals, const rd_outcom
                           .values = values,
                           .rows = rd_residual_count(problem),
                           .columns = count_columns(problem)};
+    model.resolution = (rd_has_space(problem) ? 1 : 10) * tolerance_of(problem, solver);
     model.leverage = RD_NEW(&model.pool, double, residuals->group_count);
     rd_status status = result->pool.failed || model.pool.failed
                            ? rd_out_of_memory(error)

@@ -131,9 +131,8 @@ static rd_grade judge_sound_residuals(const rd_evidence *evidence, rd_notes *ver
     rd_sums sums = rd_residuals_fitted(residuals);
     double degrees = evidence->uncertainty->degrees;
     if (degrees < 3) {
-        SAY(verdict,
-            "The data cannot test the model: with %ld points, they hardly outnumber its unknowns.",
-            sums.points);
+        SAY(verdict, "The data cannot test the model: its unknowns leave fewer than three degrees "
+                     "of freedom.");
         return RD_UNDECIDED;
     }
     if (all_exact)
@@ -173,7 +172,8 @@ static rd_grade judge_residuals(const rd_evidence *evidence, rd_notes *verdict) 
         return RD_INCONSISTENT;
     }
     rd_sums sums = found.group ? rd_group_fitted(found.group) : (rd_sums){0};
-    if (!(fmax(rd_correlation(sums.space), rd_correlation(sums.time)) > slight_pattern))
+    if (!found.group ||
+        !(fmax(rd_correlation(sums.space), rd_correlation(sums.time)) > slight_pattern))
         return judge_sound_residuals(evidence, verdict);
     bool is_strong =
         fmax(found.space, found.time) > strong_pattern && !found.group->observation->spec.noise;

@@ -112,6 +112,14 @@ def test_a_gain_hides_a_scale(work):
     assert parameters["D"]["identifiable"] and not parameters["scale"]["identifiable"]
 
 
+def test_exact_data_leave_room_for_the_error_of_the_solver(work):
+    write_chain(work, noise=(0, 0))
+    result = work.run("fit", CHAIN)
+    low, high = result["parameters"]["k1"]["ci95"]
+    assert 0.8 - 1e-6 < low < 0.8 < high < 0.8 + 1e-6
+    assert "to the accuracy of the solver" in verdict(result)
+
+
 def test_a_bound_is_reported(work):
     write_chain(work)
     result = work.run("fit", CHAIN.replace("10]", "0.5]"))
