@@ -23,12 +23,18 @@ static bool read_header(reader *table) {
     return getline(&table->line, &table->capacity, table->file) > 0;
 }
 
+static size_t count_cells(const char *line) {
+    size_t cells = 1;
+    for (; *line; line++)
+        cells += *line == ',';
+    return cells;
+}
+
 static bool read_row(reader *table) {
     if (getline(&table->line, &table->capacity, table->file) <= 0)
         return false;
     if (table->columns == 0)
-        for (const char *at = table->line; at; at = strchr(at + 1, ','))
-            table->columns++;
+        table->columns = count_cells(table->line);
     double time = strtod(table->line, NULL);
     if (table->rows++ == 0 || time != table->time) {
         table->times++;

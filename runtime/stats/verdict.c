@@ -139,7 +139,7 @@ static rd_grade judge_sound_residuals(const rd_evidence *evidence, rd_notes *ver
         SAY(verdict, "%s, to the accuracy of the solver.", claim);
     else if (is_stated)
         SAY(verdict,
-            "%s: the residuals are %.2g times the stated noise, with no pattern to worry about.",
+            "%s: the residuals are %.2f times the stated noise, with no pattern to worry about.",
             claim, sqrt(sums.standard / degrees));
     else if (sums.space.count + sums.time.count >= 30)
         SAY(verdict,

@@ -2,63 +2,76 @@
 
 function fill(node, attributes, children) {
   for (const [key, value] of Object.entries(attributes)) {
-    if (typeof value === "function") node.addEventListener(key, value);
-    else if (value !== undefined) node.setAttribute(key, value);
+    if (typeof value === "function")
+      node.addEventListener(key, value);
+    else if (value !== undefined)
+      node.setAttribute(key, value);
   }
-  for (const child of children.flat(Infinity)) if (child) node.append(child);
+  for (const child of children.flat(Infinity))
+    if (child) node.append(child);
   return node;
 }
 
-const html = (tag, attributes = {}, ...children) => fill(document.createElement(tag), attributes, children);
+const html = (tag, attributes = {}, ...children) =>
+    fill(document.createElement(tag), attributes, children);
 const svg = (tag, attributes = {}, ...children) =>
-  fill(document.createElementNS("http://www.w3.org/2000/svg", tag), attributes, children);
+    fill(document.createElementNS("http://www.w3.org/2000/svg", tag), attributes, children);
 const drawing = (width, height, attributes, ...children) =>
-  svg("svg", { width, height, viewBox: `0 0 ${width} ${height}`, ...attributes }, children);
-const label = (x, y, anchor, text, attributes = {}) => svg("text", { x, y, "text-anchor": anchor, ...attributes }, text);
-const note = (...text) => text.some(Boolean) && html("p", { class: "note" }, text.filter(Boolean).join(" "));
-const row = (...children) => html("div", { class: "row" }, children);
+    svg("svg", {width, height, viewBox: `0 0 ${width} ${height}`, ...attributes}, children);
+const label = (x, y, anchor, text, attributes = {}) =>
+    svg("text", {x, y, "text-anchor": anchor, ...attributes}, text);
+const note = (...text) =>
+    text.some(Boolean) && html("p", {class: "note"}, text.filter(Boolean).join(" "));
+const row = (...children) => html("div", {class: "row"}, children);
 const heading = (title, remark) => html("h3", {}, title, html("small", {}, remark));
 
 function table(headers, rows) {
   const line = (tag, cells) => html("tr", {}, cells.map(cell => html(tag, {}, cell)));
-  return html("div", { class: "scroll" }, html("table", {}, line("th", headers), rows.map(cells => line("td", cells))));
+  return html("div", {class: "scroll"},
+              html("table", {}, line("th", headers), rows.map(cells => line("td", cells))));
 }
 
 const folded = (title, isOpen, ...children) =>
-  html("details", { open: isOpen ? "" : undefined }, html("summary", {}, title), children);
+    html("details", {open: isOpen ? "" : undefined}, html("summary", {}, title), children);
 
 function slider(count, start, describe, onChange) {
   const output = html("output", {}, describe(start));
-  const input = html("input", { type: "range", min: 0, max: count - 1, value: start, input: () => move(+input.value) });
+  const input =
+      html("input",
+           {type: "range", min: 0, max: count - 1, value: start, input: () => move(+input.value)});
   function move(index) {
     input.value = index;
     output.textContent = describe(index);
     onChange(index);
   }
-  return { node: html("label", {}, input, output), step: () => move((+input.value + 1) % count) };
+  return {node: html("label", {}, input, output), step: () => move((+input.value + 1) % count)};
 }
 
 const checkbox = (text, onChange) =>
-  html("label", {}, html("input", { type: "checkbox", change: event => onChange(event.target.checked) }), text);
+    html("label", {},
+         html("input", {type: "checkbox", change: event => onChange(event.target.checked)}), text);
 
 // ---- Numbers ----
 
 const isNumber = Number.isFinite;
 const count = (n, noun) => `${n.toLocaleString("en")} ${noun}${n === 1 ? "" : "s"}`;
-const indices = n => Array.from({ length: n }, (_, i) => i);
+const indices = n => Array.from({length: n}, (_, i) => i);
 const clamp = (value, low, high) => Math.min(Math.max(value, low), high);
 
 function format(value, digits = 3) {
   if (!isNumber(value)) return "–";
   const size = Math.abs(value);
-  const rounded = +value.toPrecision(size >= 1 && size < 1e6 ? Math.max(digits, Math.ceil(Math.log10(size))) : digits);
-  const text = size !== 0 && (Math.abs(rounded) < 1e-3 || size >= 1e6) ? rounded.toExponential() : String(rounded);
+  const rounded = +value.toPrecision(
+      size >= 1 && size < 1e6 ? Math.max(digits, Math.ceil(Math.log10(size))) : digits);
+  const text = size !== 0 && (Math.abs(rounded) < 1e-3 || size >= 1e6) ? rounded.toExponential() :
+                                                                         String(rounded);
   return text.replace("e+", "e").replaceAll("-", "−");
 }
 
 // Enough digits to tell two numbers apart.
 function digitsFor(low, high, least = 3) {
-  const needed = Math.ceil(Math.log10(Math.max(Math.abs(low), Math.abs(high)) / Math.abs(high - low))) + 1;
+  const needed =
+      Math.ceil(Math.log10(Math.max(Math.abs(low), Math.abs(high)) / Math.abs(high - low))) + 1;
   return isNumber(needed) ? clamp(needed, least, 10) : least;
 }
 
@@ -73,8 +86,9 @@ function extent(values) {
 }
 
 // At most `kept` of the items, evenly spread.
-const spread = (items, kept) =>
-  items.length <= kept ? items : indices(kept).map(i => items[Math.round(i * (items.length - 1) / (kept - 1))]);
+const spread = (items, kept) => items.length <= kept ?
+    items :
+    indices(kept).map(i => items[Math.round(i * (items.length - 1) / (kept - 1))]);
 
 // The largest of 1, 2 and 5 times a power of ten that is at most `limit`.
 function roundDown(limit) {

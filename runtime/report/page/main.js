@@ -1,47 +1,89 @@
 // Puts the page together, the verdict first.
 
-const STATUS = { ok: "", converged: "converged", budget: "stopped at its budget", interrupted: "interrupted", failed: "failed" };
+const STATUS = {
+  ok: "",
+  converged: "converged",
+  budget: "stopped at its budget",
+  interrupted: "interrupted",
+  failed: "failed"
+};
 
-function domainText({ dimensions, size, cells }) {
-  return dimensions ? `${size.join(" × ")} pixels, ${cells.toLocaleString("en")} in the domain` : "well mixed";
+function domainText({dimensions, size, cells}) {
+  return dimensions ? `${size.join(" × ")} pixels, ${cells.toLocaleString("en")} in the domain` :
+                      "well mixed";
 }
 
 // Gives a kind of box, and sentences.
 function judgement() {
-  const { check, verdict = [], experiments = [] } = result;
+  const {check, verdict = [], experiments = []} = result;
   if (result.status === "failed" && !check) return ["bad", ["The run failed.", result.error]];
-  if (result.status === "interrupted") return ["unsure", ["Interrupted: this is the best result so far.", ...verdict]];
-  if (result.ranking) return [result.decisive ? GRADES[result.ranking[0].grade]?.[0] : "unsure", verdict];
+  if (result.status === "interrupted")
+    return ["unsure", ["Interrupted: this is the best result so far.", ...verdict]];
+  if (result.ranking)
+    return [result.decisive ? GRADES[result.ranking[0].grade]?.[0] : "unsure", verdict];
   if (verdict.length > 0) return [GRADES[result.grade]?.[0], verdict];
-  if (check) return [check.passed ? "good" : "bad", [`The gradient ${check.passed ? "agrees" : "does not agree"} with finite differences.`,
-    `The largest relative error is ${format(check.max_relative_error, 2)}, and ${format(check.threshold)} is allowed.`]];
-  const where = experiments.length === 1 ? ` (${domainText(experiments[0])})` : experiments.length ? ` in ${count(experiments.length, "experiment")}` : "";
-  return ["", [result.command === "gradient" ? "The objective and its gradient at the starting values." :
-    `A simulation${result.network ? ` of ${result.network.species.length} species` : ""}${where}.`, "Nothing was fitted."]];
+  if (check)
+    return [
+      check.passed ? "good" : "bad",
+      [
+        `The gradient ${check.passed ? "agrees" : "does not agree"} with finite differences.`,
+        `The largest relative error is ${format(check.max_relative_error, 2)}, and ${
+            format(check.threshold)} is allowed.`
+      ]
+    ];
+  const where = experiments.length === 1 ? ` (${domainText(experiments[0])})` :
+      experiments.length ? ` in ${count(experiments.length, "experiment")}` :
+                           "";
+  return [
+    "",
+    [
+      result.command === "gradient" ?
+          "The objective and its gradient at the starting values." :
+          `A simulation${result.network ? ` of ${result.network.species.length} species` : ""}${
+              where}.`,
+      "Nothing was fitted."
+    ]
+  ];
 }
 
 function keyFigures() {
-  const { holdout } = result, whole = n => n?.toLocaleString("en"), real = (value, digits) => isNumber(value) && format(value, digits);
-  const figures = [["Residual rms", real(result.rms, 3)], ["Held-out rms", real(holdout?.rms, 3)],
-    ["Held-out rms if nothing changed", real(holdout?.baseline_rms, 3)], ["Objective J", real(result.objective, 6)],
-    ["Points", whole(result.points)], ["Evaluations", hasFitted && whole(result.evaluations)],
-    ["Solving", isNumber(result.seconds?.solve) && `${format(result.seconds.solve, 2)} s`]];
-  return html("dl", { class: "figures" }, figures.filter(([, value]) => value)
-    .map(([name, value]) => html("div", {}, html("dt", {}, name), html("dd", {}, value))));
+  const {holdout} = result, whole = n => n?.toLocaleString("en"),
+        real = (value, digits) => isNumber(value) && format(value, digits);
+  const figures = [
+    ["Residual rms", real(result.rms, 3)], ["Held-out rms", real(holdout?.rms, 3)],
+    ["Held-out rms if nothing changed", real(holdout?.baseline_rms, 3)],
+    ["Objective J", real(result.objective, 6)], ["Points", whole(result.points)],
+    ["Evaluations", hasFitted && whole(result.evaluations)],
+    ["Solving", isNumber(result.seconds?.solve) && `${format(result.seconds.solve, 2)} s`]
+  ];
+  return html(
+      "dl", {class: "figures"},
+      figures.filter(([, value]) => value)
+          .map(([name, value]) => html("div", {}, html("dt", {}, name), html("dd", {}, value))));
 }
 
 function verdictSection() {
   const [kind, sentences] = judgement(), warnings = [...result.warnings ?? [], ...result.omitted];
-  return [html("div", { class: `verdict ${kind ?? ""}` }, sentences.map(sentence => html("p", {}, sentence))),
-    warnings.length > 0 && html("ul", { class: "warnings" }, warnings.map(warning => html("li", {}, warning))), keyFigures()];
+  return [
+    html("div", {class: `verdict ${kind ?? ""}`},
+         sentences.map(sentence => html("p", {}, sentence))),
+    warnings.length > 0 &&
+        html("ul", {class: "warnings"}, warnings.map(warning => html("li", {}, warning))),
+    keyFigures()
+  ];
 }
 
 function reproduceSection() {
-  const quote = word => (/^[\w@%+=:,./-]+$/.test(word) ? word : `'${word.replaceAll("'", "'\\''")}'`);
+  const quote = word =>
+      (/^[\w@%+=:,./-]+$/.test(word) ? word : `'${word.replaceAll("'", "'\\''")}'`);
   const settings = Object.entries(result.settings ?? {}).map(([key, value]) => `${key} ${value}`);
-  return [result.command_line && html("pre", {}, result.command_line.map(quote).join(" ")),
+  return [
+    result.command_line && html("pre", {}, result.command_line.map(quote).join(" ")),
     note([`rdrun ${result.version}`, ...settings].join(" · ")),
-    result.inputs?.length > 0 && table(["Input", "SHA-256"], result.inputs.map(input => [input.path, html("code", {}, input.sha256)]))];
+    result.inputs?.length > 0 &&
+        table(["Input", "SHA-256"],
+              result.inputs.map(input => [input.path, html("code", {}, input.sha256)]))
+  ];
 }
 
 // A fault in one section leaves the others standing.
@@ -51,9 +93,11 @@ function section([id, title, draw]) {
     nodes = [draw()].flat(Infinity).filter(Boolean);
   } catch (fault) {
     console.error(fault);
-    nodes = [html("p", { class: "warnings fault" }, `This part could not be drawn (${fault}). Its numbers are in result.json.`)];
+    nodes = [html("p", {class: "warnings fault"},
+                  `This part could not be drawn (${fault}). Its numbers are in result.json.`)];
   }
-  return nodes.length > 0 && { id, title, node: html("section", { id }, title && html("h2", {}, title), nodes) };
+  return nodes.length > 0 &&
+      {id, title, node: html("section", {id}, title && html("h2", {}, title), nodes)};
 }
 
 const sections = [
@@ -72,9 +116,13 @@ const sections = [
   ["reproduce", "To reproduce this", reproduceSection],
 ].map(section).filter(Boolean);
 
-const subject = result.ranking ? count(result.ranking.length, "model") : baseName(result.model ?? "rdrun");
+const subject =
+    result.ranking ? count(result.ranking.length, "model") : baseName(result.model ?? "rdrun");
 document.title = `${subject}: rdrun ${result.command}`;
 document.body.append(
-  html("h1", {}, subject, html("small", {}, [`rdrun ${result.command}`, STATUS[result.status]].filter(Boolean).join(" · "))),
-  html("nav", {}, sections.filter(one => one.title).map(one => html("a", { href: `#${one.id}` }, one.title))),
-  ...sections.map(one => one.node));
+    html("h1", {}, subject,
+         html("small", {},
+              [`rdrun ${result.command}`, STATUS[result.status]].filter(Boolean).join(" · "))),
+    html("nav", {},
+         sections.filter(one => one.title).map(one => html("a", {href: `#${one.id}`}, one.title))),
+    ...sections.map(one => one.node));

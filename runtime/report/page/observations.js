@@ -1,79 +1,196 @@
-// Data beside models. A fit has one model and a comparison several, so each function takes a list of sides:
-// {run, observation, name, colour}.
+// Data beside models. A fit has one model and a comparison several, so each function takes a list
+// of sides: {run, observation, name, colour, dashed}.
 
 const THIRD = Math.floor((PAGE_WIDTH - 44) / 3);
 const residualName = (side, sides) => (sides.length > 1 ? `${side.name} − data` : "Model − data");
+const dataDots = (x, y) => ({x, y, name: "Data", colour: DATA_COLOUR, dots: true});
+const modelCurve = ({name, colour, dashed}, x, y) => ({x, y, name, colour, dashed});
 
-function curvesOverTime(sides, noun) {
-  const { times, data_mean, held_out_from: heldOut, frames } = sides[0].observation;
+// The pixel, counted through a whole frame, that changes most over time.
+function liveliestPixel({values, times}) {
+  const size = values.length / times.length;
+  let best = 0, most = -1;
+  for (let i = 0; i < size; i++) {
+    let low = Infinity, high = -Infinity;
+    for (let at = i; at < values.length; at += size)
+      [low, high] = [Math.min(low, values[at]), Math.max(high, values[at])];
+    if (high - low > most) [best, most] = [i, high - low];
+  }
+  return best;
+}
+
+// A ring on the images, and the course of data and models inside it: in a bleached spot, the
+// recovery curve.
+function ringProbe(sides, data, models) {
+  const {width, height, times} = data, radius = Math.max(1.2, Math.max(width, height) / 22),
+                        first = liveliestPixel(models[0]);
+  const node = html("div", {class: "probe"}), rings = [],
+        firstSlice = Math.floor(first / (width * height));
+  let x = first % width, y = Math.floor(first / width) % height, slice = firstSlice;
+  function draw() {
+    const inside = indices(width * height)
+                       .filter(i => Math.hypot(i % width - x, Math.floor(i / width) - y) <= radius);
+    const course = stack => times.map((_, f) => {
+      const values = stack.plane(f, slice), seen = data.plane(f, slice),
+            kept = inside.filter(i => isNumber(values[i] + seen[i]));
+      return kept.reduce((sum, i) => sum + values[i], 0) / kept.length;
+    });
+    node.replaceChildren(chart({
+      title: "Mean in the ring (click an image to move it)",
+      xLabel: "time (s)",
+      width: THIRD,
+      height: 200,
+      heldOut: sides[0].observation.held_out_from,
+      series: [
+        dataDots(times, course(data)),
+        ...sides.map((side, i) => modelCurve(side, times, course(models[i])))
+      ]
+    }));
+    for (const ring of rings)
+      ring.style =
+          `left:${100 * (x + 0.5 - radius) / width}%;top:${100 * (y + 0.5 - radius) / height}%;` +
+          `width:${200 * radius / width}%;height:${200 * radius / height}%`;
+  }
+  return {
+    node,
+    firstSlice,
+    ring: () => rings[rings.push(html("div", {class: "ring"})) - 1],
+    moveTo(across, down) {
+      [x, y] = [Math.floor(across * width), Math.floor(down * height)];
+      draw();
+    },
+    showSlice(index) {
+      slice = index;
+      draw();
+    },
+  };
+}
+
+function curvesOverTime(sides, noun, probe) {
+  const {times, data_mean, held_out_from: heldOut, frames} = sides[0].observation;
   if (times.length < 2 || !data_mean) return null;
-  const curves = key => sides.map(({ observation, name, colour }) => ({ x: observation.times, y: observation[key], name, colour }));
-  return [row(
-    chart({ title: `Mean over the compared ${noun}`, xLabel: "time (s)", heldOut,
-      series: [{ x: times, y: data_mean, name: "Data", colour: DATA_COLOUR, dots: true }, ...curves("model_mean")] }),
-    chart({ title: "Root mean square of model − data", xLabel: "time (s)", heldOut, include: [0], series: curves("frame_rms") })),
-  note(times.length < frames && `These curves show ${times.length} of ${frames} times.`)];
+  const curves = key =>
+      sides.map(side => modelCurve(side, side.observation.times, side.observation[key]));
+  const shared = {xLabel: "time (s)", heldOut, width: probe ? THIRD : undefined, height: 200};
+  return [
+    row(probe?.node, chart({
+          ...shared,
+          title: `Mean over all compared ${noun}`,
+          series: [dataDots(times, data_mean), ...curves("model_mean")]
+        }),
+        chart({
+          ...shared,
+          title: "Root mean square of model − data",
+          include: [0],
+          series: curves("frame_rms")
+        })),
+    note(times.length < frames && `These curves show ${times.length} of ${frames} times.`)
+  ];
 }
 
 // Profiles along a line at a few times. Each of `scans` is {time, x, data, model, residual}.
 function lineScans(scans, xLabel, name) {
-  const shown = spread(scans, 5), colour = i => colourAt(SEQUENTIAL, 0.85 * i / Math.max(1, shown.length - 1));
-  const series = (key, dots) => shown.map((scan, i) =>
-    ({ x: scan.x, y: scan[key], colour: colour(i), dots, name: !dots && timeText(scan.time) }));
-  return row(chart({ title: `Data (dots) and ${name}`, xLabel, series: [...series("data", true), ...series("model", false)] }),
-    chart({ title: "Model − data", xLabel, level: 0, series: series("residual", true) }));
+  const shown = spread(scans, 5),
+        colour = i => colourAt(SEQUENTIAL, 0.85 * i / Math.max(1, shown.length - 1));
+  const series = (key, dots) => shown.map(
+      (scan, i) =>
+          ({x: scan.x, y: scan[key], colour: colour(i), dots, name: !dots && timeText(scan.time)}));
+  return row(chart({
+               title: `Data (dots) and ${name}`,
+               xLabel,
+               series: [...series("data", true), ...series("model", false)]
+             }),
+             chart({title: "Model − data", xLabel, level: 0, series: series("residual", true)}));
 }
 
 const modelName = (side, sides) => (sides.length > 1 ? side.name : "model");
 
 function imageComparison(sides, experiment) {
   const stacks = kind => sides.map(side => readStack(side.run, kind, side.observation.name));
-  const data = readStack(sides[0].run, "data", sides[0].observation.name), models = stacks("observed"), residuals = stacks("residual");
+  const data = readStack(sides[0].run, "data", sides[0].observation.name),
+        models = stacks("observed"), residuals = stacks("residual");
   if (![data, ...models, ...residuals].every(Boolean)) return curvesOverTime(sides, "pixels");
-  const range = colourRange([data.values, models[0].values], { robust: true });
-  const signed = colourRange(residuals.map(stack => stack.values), { symmetric: true, robust: true });
-  const views = [{ name: "Data", stack: data, map: SEQUENTIAL, range },
-    ...(sides.length > 1 ? [] : [{ name: "Model", stack: models[0], map: SEQUENTIAL, range }]),
-    ...sides.map((side, i) => ({ name: residualName(side, sides), stack: residuals[i], map: DIVERGING, range: signed }))];
-  const heldOut = sides[0].observation.held_out_from, side = views.length > 3 ? (PAGE_WIDTH - 66) >> 2 : THIRD;
+  const range = colourRange([data.values, models[0].values], {robust: true});
+  const signed = colourRange(residuals.map(stack => stack.values), {symmetric: true, robust: true});
+  const views = [
+    {name: "Data", stack: data, map: SEQUENTIAL, range},
+    ...(sides.length > 1 ? [] : [{name: "Model", stack: models[0], map: SEQUENTIAL, range}]),
+    ...sides.map(
+        (side, i) =>
+            ({name: residualName(side, sides), stack: residuals[i], map: DIVERGING, range: signed}))
+  ];
+  const heldOut = sides[0].observation.held_out_from,
+        side = views.length > 3 ? (PAGE_WIDTH - 66) >> 2 : THIRD;
   const thinning = note(stackThinning(data, experiment)), isMovie = data.times.length > 1;
   if (experiment.dimensions === 1) {
-    const scans = i => data.times.map((time, f) => ({ time, x: positions(data, experiment),
-      data: data.plane(f, 0), model: models[i].plane(f, 0), residual: residuals[i].plane(f, 0) }));
-    return [isMovie && row(views.map(view => kymograph(view, experiment, side))), thinning,
-      sides.map((one, i) => lineScans(scans(i), "x (µm)", modelName(one, sides))), curvesOverTime(sides, "pixels")];
+    const scans = i => data.times.map((time, f) => ({
+                                        time,
+                                        x: positions(data, experiment),
+                                        data: data.plane(f, 0),
+                                        model: models[i].plane(f, 0),
+                                        residual: residuals[i].plane(f, 0)
+                                      }));
+    return [
+      isMovie && row(views.map(view => kymograph(view, experiment, side))), thinning,
+      sides.map((one, i) => lineScans(scans(i), "x (µm)", modelName(one, sides))),
+      curvesOverTime(sides, "pixels")
+    ];
   }
-  const frames = strip(views, experiment, heldOut);
-  return [movie(views, experiment, { side, heldOut, start: data.times.length >> 2, onSlice: frames.show }), thinning,
-    curvesOverTime(sides, "pixels"), isMovie && folded("Frames side by side", false, frames.node)];
+  if (!isMovie) return [movie(views, experiment, {side}), thinning];
+  const frames = strip(views, experiment, heldOut), probe = ringProbe(sides, data, models);
+  const onSlice = slice => [frames.show, probe.showSlice].forEach(show => show(slice));
+  return [
+    movie(views, experiment,
+          {side, heldOut, start: Math.round(data.times.length / 8), onSlice, probe}),
+    thinning, curvesOverTime(sides, "pixels", probe),
+    folded("Frames side by side", false, frames.node)
+  ];
 }
 
-function timeCourse(sides, tables, title) {
+function timeCourse(sides, tables) {
   const heldOut = sides[0].observation.held_out_from, [time, data] = tables[0].columns;
-  const series = (column, dots) => sides.map(({ name, colour }, i) =>
-    ({ x: tables[i].columns[0], y: tables[i].columns[column], name: !dots && name, colour, dots }));
+  const series = (column, dots) =>
+      sides.map((side, i) => ({
+                  ...modelCurve(side, tables[i].columns[0], tables[i].columns[column]),
+                  ...(dots && {dots, dashed: false, name: ""})
+                }));
   return row(
-    chart({ title, xLabel: "time (s)", heldOut,
-      series: [{ x: time, y: data, name: "Data", colour: DATA_COLOUR, dots: true }, ...series(2, false)] }),
-    chart({ title: "Model − data", xLabel: "time (s)", heldOut, level: 0, series: series(3, true) }));
+      chart({
+        title: "Data and model",
+        xLabel: "time (s)",
+        heldOut,
+        series: [dataDots(time, data), ...series(2, false)]
+      }),
+      chart(
+          {title: "Model − data", xLabel: "time (s)", heldOut, level: 0, series: series(3, true)}));
 }
 
 // Rows with positions: line scans where one coordinate varies, else the model against the data.
-function pointComparison({ names, columns }, name) {
+function pointComparison({names, columns}, name) {
   const [time] = columns, [data, model, residual] = columns.slice(-3);
-  const varying = indices(names.length - 4).map(i => i + 1).filter(c => columns[c].some(value => value !== columns[c][0]));
+  const varying = indices(names.length - 4)
+                      .map(i => i + 1)
+                      .filter(c => columns[c].some(value => value !== columns[c][0]));
   if (varying.length !== 1) {
-    const diagonal = extent([...data, ...model]), dots = y => ({ x: data, y, colour: colourOf(0), dots: true });
-    return row(
-      chart({ title: `Each point of ${name} against the data`, xLabel: "data",
-        series: [{ x: diagonal, y: diagonal, colour: "#8a96a2", dashed: true }, dots(model)] }),
-      chart({ title: "Model − data", xLabel: "time (s)", level: 0, series: [{ ...dots(residual), x: time }] }));
+    const diagonal = extent([...data, ...model]),
+          dots = y => ({x: data, y, colour: colourOf(0), dots: true});
+    return row(chart({
+                 title: `Each point of ${name} against the data`,
+                 xLabel: "data",
+                 series: [{x: diagonal, y: diagonal, colour: "#8a96a2", dashed: true}, dots(model)]
+               }),
+               chart({
+                 title: "Model − data",
+                 xLabel: "time (s)",
+                 level: 0,
+                 series: [{...dots(residual), x: time}]
+               }));
   }
   const x = columns[varying[0]];
   const scans = spread([...new Set(time)], 5).map(now => {
     const rows = indices(time.length).filter(i => time[i] === now).sort((a, b) => x[a] - x[b]);
     const pick = column => rows.map(i => column[i]);
-    return { time: now, x: pick(x), data: pick(data), model: pick(model), residual: pick(residual) };
+    return {time: now, x: pick(x), data: pick(data), model: pick(model), residual: pick(residual)};
   });
   return lineScans(scans, `${names[varying[0]]} (µm)`, name);
 }
@@ -81,45 +198,97 @@ function pointComparison({ names, columns }, name) {
 function tableComparison(sides) {
   const tables = sides.map(side => readTable(excerptOf(side.run, "tables", side.observation.name)));
   if (!tables.every(Boolean)) return curvesOverTime(sides, "points");
-  return [tables[0].names.length === 4 ? timeCourse(sides, tables, "Data and model") :
-    [sides.map((side, i) => pointComparison(tables[i], modelName(side, sides))), curvesOverTime(sides, "points")],
-  note(tables[0].thinning)];
+  return [
+    tables[0].names.length === 4 ?
+        timeCourse(sides, tables) :
+        [
+          sides.map((side, i) => pointComparison(tables[i], modelName(side, sides))),
+          curvesOverTime(sides, "points")
+        ],
+    note(tables[0].thinning)
+  ];
 }
 
-const observationsOf = run => (run.experiments ?? []).flatMap(experiment =>
-  experiment.observations.map(observation => ({ experiment, observation })));
+const observationsOf = run => (run.experiments ?? [])
+                                  .flatMap(experiment => experiment.observations.map(
+                                               observation => ({experiment, observation})));
 
 // Rivals see the same data, but may list their observations in another order.
 function observationSection() {
   const runs = result.rivals?.filter(Boolean) ?? [result];
-  return observationsOf(runs[0] ?? {}).map(({ experiment, observation }, index) => {
+  return observationsOf(runs[0] ?? {}).map(({experiment, observation}, index) => {
     const sides = runs.map((run, i) => {
-      const own = observationsOf(run).map(item => item.observation);
-      return { run, observation: own.find(one => one.name === observation.name) ?? own[index],
-        name: result.rivals ? rivalName(run.model) : "Model", colour: colourOf(i) };
-    }).filter(side => side.observation?.kind === observation.kind && side.observation.frames === observation.frames);
-    const remark = result.rivals ? "" : `${observation.data} ~ ${observation.model}` +
-      (observation.points ? ` · ${count(observation.points, "point")} · rms ${format(observation.rms)}` : "");
-    return [heading(observation.name, remark),
-      observation.kind === "image" ? imageComparison(sides, experiment) : tableComparison(sides)];
+                        const own = observationsOf(run).map(item => item.observation);
+                        return {
+                          run,
+                          observation: own.find(one => one.name === observation.name) ?? own[index],
+                          name: result.rivals ? rivalName(run.model) : "Model",
+                          colour: colourOf(i),
+                          dashed: i > 0
+                        };
+                      })
+                      .filter(side => side.observation?.kind === observation.kind &&
+                                  side.observation.frames === observation.frames);
+    const remark = result.rivals ? "" :
+                                   `${observation.data} ~ ${observation.model}` +
+            (observation.points ?
+                 ` · ${count(observation.points, "point")} · rms ${format(observation.rms)}` :
+                 "");
+    return [
+      heading(observation.name, remark),
+      observation.kind === "image" ? imageComparison(sides, experiment) : tableComparison(sides)
+    ];
   });
 }
 
 const baseName = path => path.replace(/.*\//, "");
-const rivalName = path => (result.ranking.filter(entry => baseName(entry.model) === baseName(path)).length > 1 ? path : baseName(path));
+const rivalName = path =>
+    (result.ranking.filter(entry => baseName(entry.model) === baseName(path)).length > 1 ?
+         path :
+         baseName(path));
 
 // One chart where the curves are few and of like size, else a small one for each.
 function meanCurves(experiment) {
   const means = readTable(lookUp(result.excerpts, experiment.means));
   if (!means || means.names.length < 2) return null;
-  const series = means.names.slice(1).map((name, i) => ({ name, x: means.columns[0], y: means.columns[i + 1], colour: colourOf(i) }));
-  const [least, most] = extent(series.map(one => Math.max(...extent(one.y).map(Math.abs))).filter(Boolean));
-  const title = experiment.dimensions ? "Mean over the domain" : "Concentration", shown = series.slice(0, 200);
-  const size = series.length > 9 ? { width: 197, height: 110 } : { width: THIRD, height: 170, xLabel: "time (s)" };
-  const small = one => chart({ title: one.name, ...size, series: [{ ...one, name: "", colour: colourOf(0) }] });
-  return [series.length <= PALETTE.length && !(most > 30 * least) ? chart({ title, series, xLabel: "time (s)", width: 700, height: 260 }) :
-    [note(`${title} against time in seconds, each on its own scale.`), html("div", { class: "row tight" }, shown.map(small))],
-  note(means.thinning, shown.length < series.length && `These are the first ${shown.length} of ${series.length} columns of means.csv.`)];
+  const series = means.names.slice(1).map(
+      (name, i) => ({name, x: means.columns[0], y: means.columns[i + 1], colour: colourOf(i)}));
+  const [least, most] =
+      extent(series.map(one => Math.max(...extent(one.y).map(Math.abs))).filter(Boolean));
+  const title = experiment.dimensions ? "Mean over the domain" : "Concentration",
+        shown = series.slice(0, 200);
+  const size = series.length > 9 ? {width: 197, height: 110} : {width: 249, height: 130};
+  const small = one =>
+      chart({title: one.name, ...size, series: [{...one, name: "", colour: colourOf(0)}]});
+  return [
+    series.length <= PALETTE.length && !(most > 30 * least) ?
+        chart({title, series, xLabel: "time (s)", width: 505, height: 240}) :
+        [
+          note(`${title} against time in seconds, each on its own scale.`),
+          html("div", {class: "row tight"}, shown.map(small))
+        ],
+    note(means.thinning,
+         shown.length < series.length &&
+             `These are the first ${shown.length} of ${series.length} columns of means.csv.`)
+  ];
+}
+
+// A chart for each species, with a curve for each experiment.
+function meansAcross(experiments) {
+  const tables =
+      experiments.map(experiment => readTable(lookUp(result.excerpts, experiment.means)));
+  if (!tables.every(Boolean)) return null;
+  const names = [...new Set(tables.flatMap(means => means.names.slice(1)))];
+  const curves = name =>
+      tables.flatMap(({names: own, columns}, i) => own.includes(name, 1) ?
+                         {x: columns[0], y: columns[own.indexOf(name, 1)], colour: colourOf(i)} :
+                         []);
+  return [
+    note("Concentration against time in seconds.", tables.find(means => means.thinning)?.thinning),
+    legend(experiments.map(({name}, i) => ({name, colour: colourOf(i)}))),
+    html("div", {class: "row tight"},
+         names.map(name => chart({title: name, series: curves(name), width: 249, height: 140})))
+  ];
 }
 
 const perExperiment = draw => (result.experiments ?? []).map(experiment => {
@@ -127,8 +296,20 @@ const perExperiment = draw => (result.experiments ?? []).map(experiment => {
   return nodes.length > 0 && [experiment.name && heading(experiment.name), nodes];
 });
 
-const speciesSection = () => perExperiment(experiment =>
-  [gallery(stacksOf(result, ["outputs", "species"], experiment), experiment), meanCurves(experiment)]);
-const fieldSection = () => perExperiment(experiment => gallery(stacksOf(result, ["initial"], experiment), experiment));
-const fieldGradientSection = () =>
-  perExperiment(experiment => gallery(stacksOf(result, ["gradient"], experiment), experiment, { signed: true }));
+const speciesOfEach = () => perExperiment(experiment => {
+  const items = stacksOf(result, ["outputs", "species"], experiment),
+        parts = [gallery(items, experiment), meanCurves(experiment)];
+  return items.length === 1 ? row(parts.map(part => html("div", {style: "flex:1"}, part))) : parts;
+});
+
+function speciesSection() {
+  const {experiments = []} = result,
+                       areFew = experiments.length > 1 && experiments.length <= PALETTE.length;
+  return areFew && experiments.every(one => one.dimensions === 0) && meansAcross(experiments) ||
+      speciesOfEach();
+}
+
+const fieldSection = () =>
+    perExperiment(experiment => gallery(stacksOf(result, ["initial"], experiment), experiment));
+const fieldGradientSection = () => perExperiment(
+    experiment => gallery(stacksOf(result, ["gradient"], experiment), experiment, {signed: true}));

@@ -1,0 +1,288 @@
+"""Opens reports in headless Chromium, and checks what they show against the result's own files."""
+
+import html
+import json
+import re
+import shutil
+import signal
+import subprocess
+import time
+from pathlib import Path
+
+import numpy as np
+import pytest
+from support import BUILD, Result
+
+CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
+LIMIT = 10_000_000
+
+# Runs after the page's own script, whose functions it may call.
+PROBE = """<script>(async () => {
+  const all = selector => [...document.querySelectorAll(selector)];
+  const texts = selector => all(selector).map(node => node.textContent);
+  const slide = (input, value) => { input.value = value; input.dispatchEvent(new Event("input")); };
+  const colour = (canvas, x, y) => [...canvas.getContext("2d").getImageData(x, y, 1, 1).data];
+  const facts = {
+    sections: all("section").map(node => node.id), verdict: texts(".verdict p"),
+    text: texts("section").join(" "), faults: texts(".fault"),
+    asked: await (async () => QUESTION)(),
+    broken: all("section *").flatMap(node => [...node.attributes].map(one => one.value))
+      .filter(value => /NaN|Infinity|undefined/.test(value)),
+    overflow: document.documentElement.scrollWidth - innerWidth,
+  };
+  document.body.replaceChildren(html("pre", { id: "facts" }, JSON.stringify(facts)));
+})()</script>"""
+
+
+def look(folder, question="null"):
+    """What the page shows, with the value of a JavaScript expression under "asked"."""
+    page = (folder / "report.html").read_text(encoding="utf-8")
+    assert len(page.encode()) < LIMIT
+    if not CHROMIUM:
+        pytest.skip("Chromium is not installed, so the report's script is not run")
+    copy = folder.parent / "probed.html"
+    copy.write_text(page + PROBE.replace("QUESTION", f"({question})"), encoding="utf-8")
+    options = "--headless --no-sandbox --disable-gpu --disable-background-networking --dump-dom"
+    done = subprocess.run(
+        [CHROMIUM, *options.split(), "--window-size=1120,900", "--virtual-time-budget=2000"]
+        + ["--host-resolver-rules=MAP * ~NOTFOUND", "--enable-logging=stderr"]
+        + [f"--user-data-dir={folder.parent / 'browser'}", copy.as_uri()],
+        capture_output=True,
+        encoding="utf-8",
+        timeout=300,
+    )
+    assert "Uncaught" not in done.stderr, done.stderr
+    facts = json.loads(html.unescape(re.search('<pre id="facts">(.*)</pre>', done.stdout)[1]))
+    assert facts["faults"] == [] and facts["broken"] == [] and facts["overflow"] <= 0
+    assert not re.search(r"NaN|undefined|\bnull\b|\[object", facts["text"])
+    return facts
+
+
+def assert_shows(shown, image, levels):
+    """Equal to within one code of each plane's range."""
+    shown = np.array(shown, dtype=float).reshape(image.shape)
+    assert np.array_equal(np.isnan(shown), np.isnan(image))
+    assert np.nanmax(abs(shown - image)) <= (np.nanmax(image) - np.nanmin(image)) / levels
+
+
+def simulate_movie(work, model, noise=0.01):
+    truth = work.run("simulate", model, "--noise", noise)
+    return f'data movie = "{truth.folder.name}/{truth["files"]["outputs"]["movie"]}"\n'
+
+
+def write_decay(work):
+    noise = np.random.default_rng(1).normal(0, 0.01, 20)
+    rows = [f"{t / 4},{np.exp(-0.5 * t / 4) + noise[t]}" for t in range(20)]
+    work.write("decay.csv", "time,A\n" + "\n".join(rows))
+    return 'data curve = "decay.csv"\nobserve curve\ninitial A = 1\ninitial B = 0\n'
+
+
+DISC = """domain box 8, 6 pixel 0.5 where (x - 4)^2 + (y - 3)^2 < 8
+A -> 0 : k
+diffusion A = 0.3
+"""
+SPOT = "initial A = exp(-(x - 5)^2 - (y - 3)^2)\n"
+
+
+def test_fit_of_a_movie(work):
+    data = simulate_movie(
+        work, DISC + SPOT + "param k = 0.2\ntime to 4 every 0.5\noutput movie = A"
+    )
+    model = DISC + SPOT + data + "param k in [0.01, 10]\nobserve movie ~ A noise 0.01"
+    result = work.run("fit", model, "--holdout", 0.3)
+    page = look(
+        result.folder,
+        """{
+        stacks: ["data", "observed", "residual"]
+          .map(k => [...readStack(result, k, "movie").values]),
+        species: [...readStack(result, "species", "A").values],
+        frames: [0, 8].map(frame => {
+          slide(all("#observations input")[0], frame);
+          const model = all("#observations .picture canvas")[1];
+          return [texts("#observations output")[0], colour(model, 10, 6), colour(model, 0, 0)];
+        }),
+        scale: all(".scale").map(bar => [bar.textContent, bar.style.width])[0],
+        ring: parseFloat(all(".ring")[0].style.left) + parseFloat(all(".ring")[0].style.width) / 2,
+        dot: +all("#parameters circle").at(-1).getAttribute("cx"),
+        }""",
+    )
+    assert page["sections"][:3] == ["verdict", "observations", "parameters"]
+    assert page["verdict"] == result["verdict"]
+    asked = page["asked"]
+    for kind, shown in zip(["data", "observed", "residual"], asked["stacks"], strict=True):
+        assert_shows(shown, result.image("movie", kind), 65534)
+    assert_shows(asked["species"], result.image("A"), 254)
+
+    (start, bright, outside), (end, dim, _) = asked["frames"]
+    assert (start, end) == ("t = 0 s", "t = 4 s, held out")
+    assert bright[1] > 210 and dim[1] < 60 and outside[3] == 0
+    assert asked["scale"] == ["2 µm", "25%"]
+    assert abs(asked["ring"] / 100 * 8 - 5) <= 0.26
+    assert (asked["dot"] - 54) / 292 == pytest.approx(np.log10(result.value("k") / 0.01) / 3)
+    assert "∂[A]/∂t = D[A] ∇²[A] − r1" in page["text"]
+    assert "rdrun fit model.rxn" in page["text"] and result["version"] in page["text"]
+    assert all(entry["sha256"] in page["text"] for entry in result["inputs"])
+
+
+def test_fields_and_their_gradient(work):
+    data = simulate_movie(work, DISC + SPOT + "param k = 0.2\ntime to 2 every 1\noutput movie = A")
+    model = DISC + data + "param k = 0.2\ninitial A = field in [0.001, 2]\nobserve movie ~ A"
+    fit = work.run("fit", model, "--max-evals", 8)
+    page = look(fit.folder, '[...readStack(result, "initial", "A").values]')
+    assert "fields" in page["sections"]
+    assert_shows(page["asked"], fit.image("A", "initial"), 254)
+
+    page = look(work.run("gradient", model, "--check").folder)
+    assert page["verdict"][0] == "The gradient agrees with finite differences."
+    assert {"check", "field-gradients"} <= set(page["sections"])
+
+
+def test_a_line_with_an_image_and_a_table_of_positions(work):
+    line = "domain box 10 pixel 0.25\ninitial A = exp(-x)\ndiffusion A = D\n"
+    data = simulate_movie(work, line + "param D = 1\ntime to 3 every 0.5\noutput movie = A")
+    rows = [f"{t},{x},{np.exp(-x) / (1 + t)}" for t in (0, 0.5, 3) for x in range(1, 9)]
+    work.write("scan.csv", "time,x,A\n" + "\n".join(rows))
+    model = line + data + 'param D = 1\nobserve movie ~ A\ndata scan = "scan.csv"\nobserve scan'
+    page = look(
+        work.run("simulate", model).folder,
+        """[texts("#observations figcaption"),
+          all("#observations .picture canvas").map(canvas => canvas.width)]""",
+    )
+    captions, widths = page["asked"]
+    assert widths == [40] * 3
+    assert captions.count("Data (dots) and model") == 2
+
+
+def test_slices_of_a_volume(work):
+    model = "domain box 4, 3, 5 pixel 0.5\ninitial A = z\ndiffusion A = 0\ntime to 1 every 1"
+    page = look(
+        work.run("simulate", model).folder,
+        """[0, 9].map(slice => {
+          slide(all("#species input[type=range]")[1], slice);
+          return [texts("#species output")[1], colour(all(".picture canvas")[0], 2, 2)];
+        })""",
+    )
+    assert page["asked"] == [
+        ["z = 0.25 µm", [68, 1, 84, 255]],
+        ["z = 4.75 µm", [253, 231, 37, 255]],
+    ]
+
+
+def test_profile_of_experiments_with_tables(work):
+    body = write_decay(work)
+    model = (
+        f"A -> B : k\nparam k in [0.01, 10]\nexperiment a {{\n{body}}}\nexperiment b {{\n{body}}}"
+    )
+    result = work.run("profile", model)
+    page = look(result.folder, '[texts("h3, #species .legend span"), all("#profiles svg").length]')
+    headings, profiles = page["asked"]
+    assert [text[:2] for text in headings] == ["a.", "b.", "a", "b"] and profiles == 1
+    assert "d[B]/dt = r1" in page["text"] and "[A] + [B]" in page["text"]
+
+
+def test_comparison_links_to_each_report(work):
+    body = write_decay(work) + "param k in [0.01, 10]\n"
+    work.write("first order.rxn", body + "A -> B : k")
+    work.write("second.rxn", body + "2 A -> B : k")
+    work.call("rdrun", "compare", "second.rxn", "first order.rxn", "-o", "out")
+    result = Result(work.path / "out")
+    page = look(
+        result.folder, 'all("#ranking a").map(a => [a.textContent, a.getAttribute("href")])'
+    )
+    assert page["verdict"] == result["verdict"]
+    assert [name for name, _ in page["asked"]] == ["first order.rxn", "second.rxn"]
+    assert all((result.folder / link).is_file() for _, link in page["asked"])
+    assert "observations" in page["sections"] and "2 A → B" in page["text"]
+
+
+def test_failed_run(work):
+    model = "assumptions relaxed\n2 A -> 3 A : 1\ninitial A = 1\ntime to 5 every 1"
+    work.refusal("simulate", model, "-o", "out", status=3)
+    result = Result(work.path / "out")
+    assert look(result.folder)["verdict"] == ["The run failed.", result["error"]]
+
+
+def test_interrupted_fit(work):
+    work.write("model.rxn", write_decay(work) + "A -> B : k\nparam k in [0.01, 10]")
+    command = [BUILD / "rdrun", "fit", "model.rxn", "--starts", "10000", "--threads", "1"]
+    with subprocess.Popen([*command, "-o", "out", "--quiet"], cwd=work.path) as fit:
+
+        def ticks():
+            return int(Path(f"/proc/{fit.pid}/stat").read_text().split()[13])
+
+        while fit.poll() is None and not list(work.path.glob("out/*/resume.json")):
+            time.sleep(0.01)
+        started = ticks()
+        while fit.poll() is None and ticks() < started + 20:
+            time.sleep(0.01)
+        fit.send_signal(signal.SIGINT)
+    assert fit.returncode == 130
+    page = look(work.path / "out")
+    assert page["verdict"][0].startswith("Interrupted") and "observations" in page["sections"]
+
+
+def test_many_unknowns_in_a_volume_with_scattered_points(work):
+    box = "domain box 3, 3, 2 pixel 0.5\ndefault initial = 1 + z\n"
+    box += "".join(f"A{i} -> A{i + 1}\n" for i in range(15))
+    known = "default forward = 1\ndefault diffusion = 1\ntime to 1 every 0.5\noutput movie = A0"
+    data = simulate_movie(work, box + known)
+    work.write("points.csv", "time,x,y,z,A1\n0.5,1,1,1,2\n0.5,2,1,0.5,1\n1,1,2,1,1.5")
+    unknown = "default forward in [0.1, 10]\ndefault diffusion in [0.1, 10]\n"
+    observed = 'observe movie ~ A0\ndata points = "points.csv"\nobserve points'
+    page = look(
+        work.run("gradient", box + data + unknown + observed).folder,
+        """[all("#parameters figure").map(figure => figure.querySelectorAll("circle").length),
+          texts("#observations output").length, texts("#observations figcaption")]""",
+    )
+    dots, sliders, captions = page["asked"]
+    assert dots == [16, 15] and sliders == 2
+    assert "Each point of model against the data" in captions
+
+
+def test_names_stay_text_and_nothing_can_be_loaded(work):
+    names = ["</script><script>window.ran=1</script>", "<!--<script>", "<img src=x>", "{{pixels}}"]
+    names += ["constructor", "__proto__", "=a,b"]
+    model = "".join(f'"{a}" -> "{b}" : 1\n' for a, b in zip(names, names[1:], strict=False))
+    model += (
+        "default initial = 1\ndefault diffusion = 1\ndomain box 2, 2 pixel 1\ntime to 1 every 1"
+    )
+    result = work.run("simulate", work.write("<b>&.rxn", model))
+    page = look(
+        result.folder,
+        """[texts(".network text"), texts("#species figcaption"), texts("#species .legend span"),
+          document.title, all("script, img").length, "ran" in window,
+          await fetch("data:,text").then(() => "loaded", () => "refused")]""",
+    )
+    drawn, captions, legend, title, elements, ran, fetched = page["asked"]
+    assert drawn == captions[: len(names)] == legend == names
+    assert title.startswith("<b>&.rxn")
+    assert (elements, ran, fetched) == (4, False, "refused")
+
+
+def test_a_large_movie_is_downsampled(work):
+    model = (
+        "domain box 900, 500 pixel 1\ninitial A = x + 2 * y\ndiffusion A = 0\ntime to 30 every 1"
+    )
+    result = work.run("simulate", model)
+    page = look(
+        result.folder,
+        """(stack => [stack.bin, stack.width, stack.times, [...stack.plane(1, 0)]])
+           (readStack(result, "species", "A"))""",
+    )
+    size, width, times, shown = page["asked"]
+    assert size > 1 and (times[0], times[-1]) == (0, 30)
+    assert f"means of {size} × {size} pixels" in page["text"]
+    image = result.image("A")[0]
+    image = np.pad(image, [(0, -n % size) for n in image.shape], constant_values=np.nan)
+    assert_shows(shown, np.nanmean(image.reshape(-1, size, width, size), axis=(1, 3)), 254)
+
+
+def test_a_long_trajectory_is_thinned(work):
+    result = work.run(
+        "simulate", "A -> B : 0.01\ninitial A = 1\ninitial B = 0\ntime to 500 every 0.01"
+    )
+    page = look(result.folder, 'readTable(result.excerpts["means.csv"]).columns')
+    times, a, _ = np.array(page["asked"])
+    assert f"{len(times)} of 50,001 rows" in page["text"]
+    assert (times[0], times[-1]) == (0, 500)
+    assert a == pytest.approx(np.exp(-0.01 * times), rel=1e-5)
