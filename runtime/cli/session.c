@@ -62,7 +62,9 @@ static void record_failure(cli_session *session, json_t *result) {
     for (size_t i = 0; i < sizeof kept / sizeof *kept; i++)
         json_object_set(failure, kept[i], json_object_get(result, kept[i]));
     if (!session->folder.earlier && !session->is_resumed) {
-        rd_report_write(session->folder.work.text, failure, &(rd_error){0});
+        const char *work = session->folder.work.text; /* removed with the run's other files */
+        if (rd_make_parents(rd_path_join(work, RD_REPORT_FILE).text, &(rd_error){0}) == RD_OK)
+            rd_report_write(work, failure, &(rd_error){0});
         commit(session, failure);
     } else if (session->options.json) {
         cli_print_json(failure);
