@@ -3,11 +3,12 @@
 #include <cvodes/cvodes.h>
 #include <float.h>
 #include <math.h>
-#include <nvector/nvector_serial.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sunlinsol/sunlinsol_dense.h>
 #include <sunmatrix/sunmatrix_dense.h>
+
+#include "runtime/solve/nvector.h"
 
 /* Between looks at the interrupt flag and the budget. */
 enum { STEPS_AT_A_TIME = 1000 };
@@ -31,7 +32,7 @@ struct rd_cvodes {
 };
 
 static void spread(const rd_cvodes *self, N_Vector y, double *u) {
-    const double *values = N_VGetArrayPointer(y);
+    const double *values = NV_DATA_S(y);
     for (int i = 0; i < self->system->species; i++)
         u[i * RD_LANES] = values[i];
 }
@@ -55,7 +56,7 @@ static int rates(double t, N_Vector y, N_Vector dy, void *data) {
     if (!load(self, t, y))
         return 1;
     s->kernels->rates(1, s->k, s->v, self->u, self->r);
-    double *out = N_VGetArrayPointer(dy), zero = 0;
+    double *out = NV_DATA_S(dy), zero = 0;
     for (int i = 0; i < s->species; i++)
         zero += 0 * (out[i] = self->r[i * RD_LANES]);
     return zero != 0;
@@ -84,16 +85,11 @@ static int tangent_rates(int count, double t, N_Vector y, N_Vector dy, N_Vector 
     if (!load(self, t, y))
         return 1;
     for (int j = 0; j < count; j++) {
-        self->in[j] = N_VGetArrayPointer(s[j]);
-        self->out[j] = N_VGetArrayPointer(ds[j]);
+        self->in[j] = NV_DATA_S(s[j]);
+        self->out[j] = NV_DATA_S(ds[j]);
     }
     rd_tangents_rates(self->tangents, self->u, self->in, self->out);
     return 0;
-}
-
-static void keep_quiet(int code, const char *module, const char *function, char *message,
-                       void *data) {
-    (void)code, (void)module, (void)function, (void)message, (void)data;
 }
 
 static bool configure(rd_cvodes *self) {
@@ -103,14 +99,13 @@ static bool configure(rd_cvodes *self) {
     self->jacobian = RD_NEW(&self->pool, double, s->network->jacobian.count * RD_LANES);
     if (self->pool.failed || SUNContext_Create(NULL, &self->context) != 0)
         return false;
-    self->y = N_VNew_Serial(s->species, self->context);
+    self->y = rd_nvector_create(s->species, self->context);
     self->matrix = SUNDenseMatrix(s->species, s->species, self->context);
     void *m = self->memory = CVodeCreate(CV_BDF, self->context);
     if (!self->y || !self->matrix || !m)
         return false;
-    N_VConst(0, self->y);
     self->solver = SUNLinSol_Dense(self->y, self->matrix, self->context);
-    return self->solver && !CVodeSetErrHandlerFn(m, keep_quiet, NULL) &&
+    return self->solver && !CVodeSetErrHandlerFn(m, rd_sundials_keep_quiet, NULL) &&
            !CVodeInit(m, rates, 0, self->y) && !CVodeSetUserData(m, self) &&
            !CVodeSetLinearSolver(m, self->solver, self->matrix) && !CVodeSetJacFn(m, jacobian) &&
            !CVodeSetMaxNumSteps(m, STEPS_AT_A_TIME) && !CVodeSetMaxErrTestFails(m, 40) &&
@@ -169,7 +164,7 @@ static bool start_tangents(rd_cvodes *self, double *const *s) {
         self->out = self->in + count;
     }
     for (int j = 0; j < count; j++)
-        memcpy(N_VGetArrayPointer(self->ys[j]), s[j], sizeof(double) * (size_t)self->system->species);
+        memcpy(NV_DATA_S(self->ys[j]), s[j], sizeof(double) * (size_t)self->system->species);
     void *m = self->memory;
     return !(is_new ? CVodeSensInit(m, count, CV_STAGGERED, tangent_rates, self->ys)
                     : CVodeSensReInit(m, CV_STAGGERED, self->ys)) &&
@@ -183,7 +178,7 @@ rd_status rd_cvodes_start(rd_cvodes *cvodes, const rd_stretch *stretch, const do
     self->stretch = *stretch;
     self->steps = 0;
     self->fault.status = RD_OK;
-    double *y = N_VGetArrayPointer(self->y);
+    double *y = NV_DATA_S(self->y);
     for (int i = 0; i < self->system->species; i++)
         y[i] = u[i * RD_LANES];
     /* CVODES counts time from the start of the stretch, so that its first steps can be as short as
@@ -236,6 +231,6 @@ rd_status rd_cvodes_advance(rd_cvodes *cvodes, double time, double *u, double *c
     if (self->tangents->count && CVodeGetSens(self->memory, &reached, self->ys))
         return explain(self, false, reached, error);
     for (int j = 0; j < self->tangents->count; j++)
-        memcpy(s[j], N_VGetArrayPointer(self->ys[j]), sizeof(double) * (size_t)self->system->species);
+        memcpy(s[j], NV_DATA_S(self->ys[j]), sizeof(double) * (size_t)self->system->species);
     return RD_OK;
 }

@@ -1,7 +1,8 @@
 /* With ρ the bound on the spectrum, X = 1 + 2Δ/ρ lies in [−1, 1] and exp(τ d Δ) = exp(a(X − 1)) for
  * a = τ d ρ/2. Its Chebyshev series needs about 5√a sweeps of the stencil, so a slow species costs
  * one or two. Threads take a species each, which then stays in their cache; where species are few,
- * they share out the bands of each sweep instead. Both ways give the same bits. */
+ * they share out the bands of each sweep instead. Both ways give the same bits. On a box, a long
+ * step goes through the cosine modes instead. */
 #include "runtime/solve/diffusion.h"
 
 #include <math.h>
@@ -11,6 +12,7 @@
 #include "runtime/base/parallel.h"
 #include "runtime/grid/laplacian.h"
 #include "runtime/solve/chebyshev.h"
+#include "runtime/solve/cosine.h"
 
 /* Half a million sweeps a step. */
 static const double LARGEST_A = 1e10;
@@ -27,6 +29,7 @@ struct rd_diffuser {
     int *order;       /* the species, fastest first */
     int band_threads; /* 1 when threads take a species each */
     int room;
+    rd_cosines *cosines; /* made when some step could use them */
     double accuracy;
     rd_pool pool, series_pool;
     /* The arguments of the present call. */
@@ -66,6 +69,10 @@ void rd_diffuser_free(rd_diffuser *diffuser) {
     free(diffuser);
 }
 
+static bool cosines_pay(const rd_grid *grid, double spread) {
+    return rd_cosines_cost(grid, spread) < 5 * sqrt(spread * grid->radius / 2) - 5;
+}
+
 rd_status rd_diffuser_prepare(rd_diffuser *diffuser, double longest, double tolerance,
                               rd_error *error) {
     rd_diffuser *self = diffuser;
@@ -81,12 +88,17 @@ rd_status rd_diffuser_prepare(rd_diffuser *diffuser, double longest, double tole
     if (!s->species)
         return RD_OK;
     const double fastest = s->d[self->order[0]], a = longest * fastest * s->grid->radius / 2;
+    if (!self->cosines && cosines_pay(s->grid, longest * fastest)) {
+        self->cosines = rd_cosines_create(s->grid, &self->pool);
+        if (!self->cosines)
+            return rd_out_of_memory(error);
+    }
     if (a > LARGEST_A)
         return rd_fail(error, RD_NUMERICAL,
                        "%s diffuses too fast to follow on this grid (%g µm²/s for %g s): use larger "
                        "pixels, a smaller diffusivity or --method implicit",
                        s->problem->model->species[self->order[0]], fastest, longest);
-    self->accuracy = 3e-3 * tolerance;
+    self->accuracy = 1e-2 * tolerance;
     bool is_balanced = work >= 2 * s->threads * sqrt(fastest);
     self->band_threads = is_balanced || s->slots < 16384 ? 1 : s->threads;
     if (rd_bessel_room(a) <= self->room)
@@ -128,6 +140,11 @@ static void diffuse_species(void *context, int rank, int thread) {
         memcpy(out, u, sizeof *u * slots);
         return;
     }
+    const double spread = self->tau * self->system->d[species];
+    if (self->cosines && cosines_pay(self->system->grid, spread)) {
+        rd_cosines_diffuse(self->cosines, self->band_threads, spread, u, out, own->field);
+        return;
+    }
     int degree = rd_chebyshev_exponential(exponent(self, species), self->accuracy, own->c, own->slope);
     apply_series(self, own, degree, u, out);
 }
@@ -149,6 +166,13 @@ RD_VECTORISED static void adjoint_species(void *context, int rank, int thread) {
         return;
     const double *u = s->wants_d[species] ? self->u + (size_t)species * slots : NULL;
     double *mu = self->out + (size_t)species * slots;
+    const double spread = self->tau * s->d[species];
+    if (self->cosines && cosines_pay(s->grid, spread)) {
+        rd_cosines_diffuse(self->cosines, self->band_threads, spread, mu, mu, own->field);
+        const rd_sweep terms = {.a = self->tau, .x = u, .y = mu, .out = own->field[0]};
+        s->dd[species] += u ? rd_sweep_grid(s->grid, self->band_threads, &terms, own->field[1]) : 0;
+        return;
+    }
     const int degree =
         rd_chebyshev_exponential(exponent(self, species), self->accuracy, own->c, own->slope);
     if (self->inverse_mass)

@@ -2,10 +2,11 @@
 
 #include <kinsol/kinsol.h>
 #include <math.h>
-#include <nvector/nvector_serial.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sunlinsol/sunlinsol_spgmr.h>
+
+#include "runtime/solve/nvector.h"
 
 enum { KRYLOV_SIZE = 20, RESTARTS = 10, MOST_ITERATIONS = 30 };
 
@@ -53,30 +54,24 @@ static int precondition(N_Vector u, N_Vector u_scale, N_Vector f, N_Vector f_sca
     return 0;
 }
 
-/* A failure is reported by the caller, which knows the time and the species. */
-static void keep_quiet(int code, const char *module, const char *function, char *message,
-                       void *data) {
-    (void)code, (void)module, (void)function, (void)message, (void)data;
-}
-
 static bool configure(rd_kinsol *self) {
     const sunindextype size = (sunindextype)self->stage->system->size;
     if (SUNContext_Create(NULL, &self->context) != 0)
         return false;
-    self->u = N_VNew_Serial(size, self->context);
-    self->u_scale = N_VNew_Serial(size, self->context);
-    self->f_scale = N_VNew_Serial(size, self->context);
+    self->u = rd_nvector_create(size, self->context);
+    self->u_scale = rd_nvector_create(size, self->context);
+    self->f_scale = rd_nvector_create(size, self->context);
     self->memory = KINCreate(self->context);
     if (!self->u || !self->u_scale || !self->f_scale || !self->memory)
         return false;
     self->gmres = SUNLinSol_SPGMR(self->u, SUN_PREC_RIGHT, KRYLOV_SIZE, self->context);
     void *m = self->memory;
     return self->gmres && !SUNLinSol_SPGMRSetMaxRestarts(self->gmres, RESTARTS) &&
-           !KINSetErrHandlerFn(m, keep_quiet, NULL) && !KINInit(m, residual, self->u) &&
+           !KINSetErrHandlerFn(m, rd_sundials_keep_quiet, NULL) && !KINInit(m, residual, self->u) &&
            !KINSetUserData(m, self) && !KINSetLinearSolver(m, self->gmres, NULL) &&
            !KINSetJacTimesVecFn(m, multiply) && !KINSetPreconditioner(m, linearise, precondition) &&
            !KINSetMaxSetupCalls(m, 1) && !KINSetNumMaxIters(m, MOST_ITERATIONS) &&
-           !KINSetEtaForm(m, KIN_ETACONSTANT) && !KINSetEtaConstValue(m, 1e-4) &&
+           !KINSetEtaForm(m, KIN_ETACONSTANT) && !KINSetEtaConstValue(m, 1e-3) &&
            !KINSetMaxNewtonStep(m, 1e100);
 }
 

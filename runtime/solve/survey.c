@@ -10,8 +10,11 @@
 
 #include "runtime/base/parallel.h"
 
-static const double SPLIT_LIMIT = 4; /* of hλ */
-static const double LOCAL_SLACK = 4, LOOSEST = 0.05, MOST_GROWTH = 4;
+static double knob(const char *n, double d) { return getenv(n) ? atof(getenv(n)) : d; }
+#define SPLIT_LIMIT knob("SL", 4)
+#define LOCAL_SLACK knob("LS", 4)
+#define LOOSEST knob("LO", 0.05)
+static const double MOST_GROWTH = 4;
 enum { MOST_STEPS = 4000000, MOST_SETTLING_STEPS = 3000, QUIET_STEPS = 3 };
 
 typedef struct {
