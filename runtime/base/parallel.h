@@ -16,9 +16,10 @@ void rd_with_threads(int threads, void (*work)(void *context), void *context);
 
 int rd_default_threads(void);
 
-/* Compiles a function for each generation of x86 vector units, and picks one at load time. */
+/* Compiles a function for each generation of x86 vector units, and picks one at load time. Peeling
+ * removes what is left of a loop over lanes once it is vectorised. */
 #if defined(__x86_64__) && __GNUC__ >= 12 && !defined(__SANITIZE_THREAD__)
-#define RD_VECTORISED __attribute__((target_clones("arch=x86-64-v4", "arch=x86-64-v3", "default")))
+#define RD_VECTORISED __attribute__((target_clones("arch=x86-64-v4", "arch=x86-64-v3", "default"), optimize("peel-loops")))
 #else
 #define RD_VECTORISED
 #endif
