@@ -1,6 +1,8 @@
 /* Symbolic LU of diag(shift) − ∂r/∂u. Pivots stay on the diagonal, where the shift is, and are
- * taken in Markowitz's order: next is the one whose row and column promise the least fill. The
- * pattern is a bit matrix, held by rows and by columns. */
+ * taken in Markowitz's order: next is the one whose row and column promise the least fill. Left to
+ * itself that walks along a cascade, each pivot waiting for the last one's division, so a pivot also
+ * pays for its depth in that chain, and pivots of one depth end up side by side for the CPU to overlap.
+ * The pattern is a bit matrix, held by rows and by columns. */
 #include <limits.h>
 
 #include "compiler/analysis/network.h"
@@ -10,6 +12,7 @@ typedef struct {
     int n, words;
     uint64_t *rows, *columns, *active; /* active: not yet a pivot */
     int *row_count, *column_count;     /* of active entries */
+    int *depth; /* the longest chain of pivots that each waits for */
     int size;
 } pattern;
 
@@ -31,7 +34,7 @@ static int cheapest_pivot(const pattern *p) {
     int best = 0;
     long least = LONG_MAX;
     for (int i = 0; i < p->n && least; i++) {
-        long cost = (long)(p->row_count[i] - 1) * (p->column_count[i] - 1);
+        long cost = (long)(p->row_count[i] - 1) * (p->column_count[i] - 1) + 2L * p->depth[i];
         if (cost < least && has(p->active, i)) {
             best = i;
             least = cost;
@@ -57,6 +60,20 @@ static void eliminate(pattern *p, int pivot) {
             fill_row(p, 64 * w + __builtin_ctzll(below), row);
         for (uint64_t right = row[w] & p->active[w]; right; right &= right - 1)
             p->column_count[64 * w + __builtin_ctzll(right)]--;
+        for (uint64_t both = (row[w] | column[w]) & p->active[w]; both; both &= both - 1) {
+            int *depth = &p->depth[64 * w + __builtin_ctzll(both)];
+            *depth = *depth > p->depth[pivot] ? *depth : p->depth[pivot] + 1;
+        }
+    }
+}
+
+/* Pivots that do not wait for each other can change places without changing the fill. */
+static void sort_by_depth(const pattern *p, int *species) {
+    for (int i = 1; i < p->n; i++) {
+        int pivot = species[i], place = i;
+        for (; place > 0 && p->depth[species[place - 1]] > p->depth[pivot]; place--)
+            species[place] = species[place - 1];
+        species[place] = pivot;
     }
 }
 
@@ -94,6 +111,7 @@ void rdc_order_factors(rdc_model *model, rdc_network *network) {
                  .rows = RDC_NEW(arena, uint64_t, n * words),
                  .columns = RDC_NEW(arena, uint64_t, n * words),
                  .active = RDC_NEW(arena, uint64_t, words),
+                 .depth = RDC_NEW(arena, int, n),
                  .row_count = RDC_NEW(arena, int, n),
                  .column_count = RDC_NEW(arena, int, n)};
     for (int i = 0; i < n; i++) {
@@ -113,5 +131,6 @@ void rdc_order_factors(rdc_model *model, rdc_network *network) {
                         "the limit of %d non-zeros",
                         RDC_MAX_FACTOR);
     }
+    sort_by_depth(&p, f->species);
     lay_out(arena, &p, network->jacobian, f);
 }

@@ -159,7 +159,8 @@ rd_status rd_limit(rd_limiter *limiter, const double *u, const double *reference
             return rd_system_fail(s, most_negative(s, u), "goes negative", time, error);
         limiter->growth[i] = -1;
     }
-    rd_run_even(s->threads, s->species, rescale, limiter);
+    if (out)
+        rd_run_even(s->threads, s->species, rescale, limiter);
     return RD_OK;
 }
 

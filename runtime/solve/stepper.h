@@ -15,7 +15,8 @@ typedef enum {
 } rd_scheme;
 
 typedef enum {
-    RD_OP_SPLIT, /* react for h from `from`, limit, then diffuse for τ; either may be 0 */
+    RD_OP_REACT, /* for h, which may be 0, and then limit */
+    RD_OP_DIFFUSE,
     RD_OP_IMPLICIT,
     RD_OP_EVENT,
     RD_OP_END /* carries the last visit */
@@ -26,7 +27,8 @@ typedef struct {
     rd_scheme scheme;
     int visit; /* the stop to visit before the operation, or −1 */
     int event;
-    double from, h, tau;
+    double from, h;
+    bool was_limited; /* when it last ran */
 } rd_op;
 
 typedef struct {
@@ -36,7 +38,7 @@ typedef struct {
     rd_limiter *limiter;
     rd_implicit *implicit; /* made when first needed */
     double solve_tolerance;
-    double *work[2];
+    double *work; /* a state that only the adjoint uses */
     rd_pool pool;
 } rd_stepper;
 
@@ -49,11 +51,11 @@ rd_status rd_stepper_prepare(rd_stepper *stepper, rd_scheme scheme, double longe
                              double tolerance, rd_error *error);
 
 /* Writes the operations for the steps between times[0], ..., times[steps], and returns their number,
- * which is at most steps + 2. */
+ * which is at most 2·steps + 1. */
 int rd_ops_between(rd_scheme scheme, const double *times, int steps, rd_op *ops);
 
 /* u and out do not overlap. */
-rd_status rd_advance(rd_stepper *stepper, const rd_op *op, const double *u, double *out,
+rd_status rd_advance(rd_stepper *stepper, rd_op *op, const double *u, double *out,
                      rd_error *error);
 rd_status rd_advance_adjoint(rd_stepper *stepper, const rd_op *op, const double *u, double *mu,
                              rd_error *error);

@@ -10,10 +10,10 @@
 
 #include "runtime/base/parallel.h"
 
-static double knob(const char *n, double d) { return getenv(n) ? atof(getenv(n)) : d; }
-#define SPLIT_LIMIT knob("SL", 4)
-#define LOCAL_SLACK knob("LS", 4)
-#define LOOSEST knob("LO", 0.05)
+static const double SPLIT_LIMIT = 4; /* of hλ */
+/* The local error of a step, against the tolerance. With more slack, the steps are too long to show
+ * the order of the scheme. */
+static const double SPLIT_SLACK = 4, IMPLICIT_SLACK = 10, LOOSEST = 0.05;
 static const double MOST_GROWTH = 4;
 enum { MOST_STEPS = 4000000, MOST_SETTLING_STEPS = 3000, QUIET_STEPS = 3 };
 
@@ -50,7 +50,7 @@ static void swap(double **a, double **b) {
 
 static rd_status cross(surveyor *self, rd_scheme scheme, const double *times, int steps,
                        double **out, rd_error *error) {
-    rd_op ops[4];
+    rd_op ops[5];
     const int count = rd_ops_between(scheme, times, steps, ops);
     rd_status status = RD_OK;
     for (int i = 0; i < count && !status; i++) {
@@ -114,7 +114,8 @@ static rd_status stalled(const surveyor *self, double time, rd_error *error) {
 /* Takes one step from *time, of self->h or less, that ends at or before `end`. */
 static rd_status step(surveyor *self, rd_scheme scheme, double *time, double end, trial *taken,
                       rd_error *error) {
-    const double target = fmin(LOCAL_SLACK * self->tolerance, LOOSEST), t = *time;
+    const double slack = scheme == RD_SCHEME_SPLIT ? SPLIT_SLACK : IMPLICIT_SLACK;
+    const double target = fmin(slack * self->tolerance, LOOSEST), t = *time;
     for (int failures = 0;;) {
         const double left = end - t, parts = isinf(end) ? INFINITY : ceil(left / self->h - 0.05);
         const double h = isinf(end) ? self->h : left / fmax(parts, 1), next = parts <= 1 ? end : t + h;
@@ -219,7 +220,7 @@ static rd_status arrive(surveyor *self, const rd_stop *stop, const rd_observer *
                         rd_error *error) {
     rd_status status = RD_OK;
     for (int i = 0; i < stop->event_count && !status; i++) {
-        const rd_op op = {.kind = RD_OP_EVENT, .event = stop->events[i], .from = stop->time};
+        rd_op op = {.kind = RD_OP_EVENT, .event = stop->events[i], .from = stop->time};
         status = rd_advance(self->stepper, &op, self->u, self->spare, error);
         swap(&self->u, &self->spare);
     }
@@ -263,7 +264,7 @@ rd_status rd_survey_run(rd_survey *survey, rd_march *march, rd_scheme scheme, do
     surveyor self = {.survey = survey, .stepper = march->stepper, .system = s,
                      .timeline = march->timeline, .tolerance = tolerance,
                      .u = march->states[0], .coarse = march->states[1], .fine = march->states[2],
-                     .spare = march->stepper->work[1], /* which only the adjoint uses */
+                     .spare = march->stepper->work,
                      .forecast = peaks,
                      .peak = RD_NEW(&pool, double, s->species), .gap = RD_NEW(&pool, double, s->species),
                      .change = RD_NEW(&pool, double, s->species), .top = RD_NEW(&pool, double, s->species)};
@@ -297,7 +298,7 @@ rd_status rd_survey_refine(const rd_survey *survey, double factor, rd_march *mar
         return rd_fail(error, RD_NUMERICAL, "the tolerance would take over %d steps: loosen --tol", MOST_STEPS);
     size_t room = 1 + (size_t)march->stepper->system->experiment->spec->event_count;
     for (int leg = 0; leg < timeline->count; leg++)
-        room += (size_t)leg_steps(survey, leg, factor) + 2;
+        room += 2 * (size_t)leg_steps(survey, leg, factor) + 1;
     free(march->ops);
     rd_op *ops = march->ops = calloc(room, sizeof *ops);
     double *times = calloc(room, sizeof *times);
