@@ -1,8 +1,8 @@
 /* Symbolic LU of diag(shift) − ∂r/∂u. Pivots stay on the diagonal, where the shift is, and are
  * taken in Markowitz's order: next is the one whose row and column promise the least fill. Left to
- * itself that walks along a cascade, each pivot waiting for the last one's division, so a pivot also
- * pays for its depth in that chain, and pivots of one depth end up side by side for the CPU to overlap.
- * The pattern is a bit matrix, held by rows and by columns. */
+ * itself that walks along a cascade, each pivot waiting for the last one's division, so a pivot
+ * also pays for its depth in that chain, and pivots of one depth end up side by side for the CPU to
+ * overlap. The pattern is a bit matrix, held by rows and by columns. */
 #include <limits.h>
 
 #include "compiler/analysis/network.h"
@@ -12,7 +12,7 @@ typedef struct {
     int n, words;
     uint64_t *rows, *columns, *active; /* active: not yet a pivot */
     int *row_count, *column_count;     /* of active entries */
-    int *depth; /* the longest chain of pivots that each waits for */
+    int *depth;                        /* the longest chain of pivots that each waits for */
     int size;
 } pattern;
 

@@ -1,7 +1,7 @@
 /* A solver hands out thousands of short jobs a second. An OpenMP barrier after each would wait for
- * every thread, and so for the scheduler whenever another program wants a core: a hundred times slower
- * on a busy machine. So one OpenMP region spans the whole run, its threads claim tasks as they can,
- * and the leader waits only for tasks that have been claimed. */
+ * every thread, and so for the scheduler whenever another program wants a core: a hundred times
+ * slower on a busy machine. So one OpenMP region spans the whole run, its threads claim tasks as
+ * they can, and the leader waits only for tasks that have been claimed. */
 #include "runtime/base/parallel.h"
 
 #include <omp.h>

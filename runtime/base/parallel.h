@@ -1,5 +1,6 @@
-/* Threads and vector instructions. Work is cut into tasks in a way that does not depend on the number
- * of threads, and sums over tasks are made afterwards in task order, so neither do the results. */
+/* Threads and vector instructions. Work is cut into tasks in a way that does not depend on the
+ * number of threads, and sums over tasks are made afterwards in task order, so neither do the
+ * results. */
 #ifndef RD_PARALLEL_H
 #define RD_PARALLEL_H
 
@@ -19,7 +20,9 @@ int rd_default_threads(void);
 /* Compiles a function for each generation of x86 vector units, and picks one at load time. Peeling
  * removes what is left of a loop over lanes once it is vectorised. */
 #if defined(__x86_64__) && __GNUC__ >= 12 && !defined(__SANITIZE_THREAD__)
-#define RD_VECTORISED __attribute__((target_clones("arch=x86-64-v4", "arch=x86-64-v3", "default"), optimize("peel-loops")))
+#define RD_VECTORISED                                                                              \
+    __attribute__((target_clones("arch=x86-64-v4", "arch=x86-64-v3", "default"),                   \
+                   optimize("peel-loops")))
 #else
 #define RD_VECTORISED
 #endif

@@ -27,7 +27,8 @@ static void extend_trail(rd_trail *trail, double objective) {
             trail->objective[i] = trail->objective[2 * i];
         }
     }
-    if (count > 1 && trail->evaluations - trail->evaluation[count - 2] < trail->evaluations / RD_TRAIL_LENGTH * 2)
+    if (count > 1 && trail->evaluations - trail->evaluation[count - 2] <
+                         trail->evaluations / RD_TRAIL_LENGTH * 2)
         count--;
     trail->evaluation[count] = trail->evaluations;
     trail->objective[count] = objective;
@@ -41,18 +42,23 @@ static rd_status report(const rd_descent *descent, rd_error *error) {
     const long fresh = descent->evaluations - w->counted;
     w->counted = descent->evaluations;
     if (w->attempt->trail && isfinite(descent->objective)) {
-        const double scale = w->attempt->rung && c->points ? (double)c->points / (double)descent->outcome.fitted.points : 1;
+        const double scale = w->attempt->rung && c->points
+                                 ? (double)c->points / (double)descent->outcome.fitted.points
+                                 : 1;
         w->attempt->trail->evaluations += (double)fresh;
         extend_trail(w->attempt->trail, scale * descent->objective);
     }
     pthread_mutex_lock(&c->lock);
     state->evaluations += fresh;
-    if (w->attempt->is_final && isfinite(descent->objective) && descent->objective != state->objective) {
+    if (w->attempt->is_final && isfinite(descent->objective) &&
+        descent->objective != state->objective) {
         state->objective = descent->objective;
         memcpy(state->values, descent->values, sizeof(double) * descent->problem->value_count);
     }
     const rd_fit_options *options = c->options;
-    rd_status status = options->progress ? options->progress(options->context, w->attempt->stage, state, error) : RD_OK;
+    rd_status status = options->progress
+                           ? options->progress(options->context, w->attempt->stage, state, error)
+                           : RD_OK;
     pthread_mutex_unlock(&c->lock);
     return status;
 }
@@ -96,22 +102,37 @@ rd_status rd_campaign_descend(rd_campaign *campaign, rd_attempt *attempt, rd_err
     const rd_problem *problem = campaign->ladder.rungs[attempt->rung];
     rd_solver_options solver = options->solver;
     if (solver.tolerance == 0 && attempt->least_tolerance > 0)
-        solver.tolerance = problem->experiments[0].grid.lattice.dims ? RD_SPATIAL_TOLERANCE : RD_MIXED_TOLERANCE;
+        solver.tolerance =
+            problem->experiments[0].grid.lattice.dims ? RD_SPATIAL_TOLERANCE : RD_MIXED_TOLERANCE;
     solver.tolerance = fmax(solver.tolerance, attempt->least_tolerance);
     solver.interrupt = attempt->is_patient ? NULL : solver.interrupt;
     solver.threads = attempt->threads;
-    solver.memory = (solver.memory ? solver.memory : RD_DEFAULT_MEMORY) / (size_t)(campaign->threads / attempt->threads) + 1;
+    solver.memory = (solver.memory ? solver.memory : RD_DEFAULT_MEMORY) /
+                        (size_t)(campaign->threads / attempt->threads) +
+                    1;
 
     rd_pool pool = {0};
     witness w = {.campaign = campaign, .attempt = attempt, .error = error};
-    rd_descent descent = {.problem = problem, .threads = attempt->threads, .allowance = attempt->allowance,
-                          .deadline = options->max_seconds > 0 ? campaign->start_time + attempt->time_share * options->max_seconds : INFINITY,
-                          .precision = attempt->precision, .report = report, .context = &w,
-                          .values = attempt->values, .verified = RD_NEW(&pool, double, problem->value_count), .objective = INFINITY};
+    rd_descent descent = {.problem = problem,
+                          .threads = attempt->threads,
+                          .allowance = attempt->allowance,
+                          .deadline = options->max_seconds > 0
+                                          ? campaign->start_time +
+                                                attempt->time_share * options->max_seconds
+                                          : INFINITY,
+                          .precision = attempt->precision,
+                          .report = report,
+                          .context = &w,
+                          .values = attempt->values,
+                          .verified = RD_NEW(&pool, double, problem->value_count),
+                          .objective = INFINITY};
     descent.which = rd_campaign_numbers(campaign, attempt->rung, &descent.count, &pool);
-    rd_status status = pool.failed ? rd_out_of_memory(error) : rd_evaluator_create(problem, &solver, &descent.evaluator, error);
+    rd_status status = pool.failed
+                           ? rd_out_of_memory(error)
+                           : rd_evaluator_create(problem, &solver, &descent.evaluator, error);
     if (!status) {
-        rd_with_threads(problem->experiments[0].grid.lattice.dims ? attempt->threads : 1, descend, &descent);
+        rd_with_threads(problem->experiments[0].grid.lattice.dims ? attempt->threads : 1, descend,
+                        &descent);
         status = w.status;
     }
     pthread_mutex_lock(&campaign->lock);

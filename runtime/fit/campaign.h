@@ -8,10 +8,13 @@
 #include "runtime/fit/fit.h"
 #include "runtime/fit/ladder.h"
 
+/* Of the time steps, while a problem with fields is on its lowest rung. */
+#define RD_ROUGH_TOLERANCE 3e-2
+
 enum { RD_TRAIL_LENGTH = 96 };
 
-/* J along one line of descent, thinned as it grows. Doubles throughout, so that a team can merge it.
- * J from a coarse grid is scaled to the problem's own number of points. */
+/* J along one line of descent, thinned as it grows. Doubles throughout, so that a team can merge
+ * it. J from a coarse grid is scaled to the problem's own number of points. */
 typedef struct {
     double count, evaluations;
     double evaluation[RD_TRAIL_LENGTH], objective[RD_TRAIL_LENGTH];
@@ -22,8 +25,8 @@ typedef struct {
     rd_fit_state *state;
     rd_ladder ladder;
     int threads;
-    bool has_fields; /* of more than one cell */
-    long points;     /* on the top rung */
+    bool has_fields;      /* of more than one cell */
+    long points;          /* on the top rung */
     long last_evaluation; /* that the budget allows */
     double start_time;
     pthread_mutex_t lock; /* guards the state while descents run side by side */
@@ -34,8 +37,8 @@ typedef struct {
     const char *stage;
     int rung, threads;
     bool by_cell;
-    bool is_final; /* its values are the state's as they improve */
-    bool is_patient; /* it ignores an interrupt */
+    bool is_final;          /* its values are the state's as they improve */
+    bool is_patient;        /* it ignores an interrupt */
     double least_tolerance; /* 0 for the user's */
     double precision;
     long allowance;
@@ -56,7 +59,8 @@ size_t *rd_campaign_numbers(const rd_campaign *campaign, int rung, int *count, r
 
 bool rd_campaign_uses_gauss_newton(const rd_campaign *campaign, int rung, int count);
 
-/* Runs the starts that the state has not finished, on the lowest rung. `trails` has one for each. */
+/* Runs the starts that the state has not finished, on the lowest rung. `trails` has one for each.
+ */
 rd_status rd_search(rd_campaign *campaign, rd_trail *trails, rd_error *error);
 
 /* How many starts a search can afford, where one run on the lowest rung has this outcome. */

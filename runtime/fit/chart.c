@@ -1,27 +1,24 @@
-/* A value is the logistic function of y, laid over its range. For a number, y = y₀ + x. For a field,
+/* A value is the logistic function of y, laid over its range. For a number, y = y₀ + x. For a
+ * field,
  *
  *     y = y₀ + level + √cells · P ξ,
  *
  * where √cells makes the length of ξ an L² norm, so that the grid does not set the field's pace
  * against the numbers'. P favours smooth changes, which the data determine first; with `smooth` it
- * allows no others. Far out on the logistic function the slope vanishes and a value could never come
- * back, so a weak penalty keeps y from going there. */
+ * allows no others. Far out on the logistic function the slope vanishes and a value could never
+ * come back, so a weak penalty keeps y from going there. */
 #include "runtime/fit/chart.h"
 
-#include <stdlib.h>
 #include <string.h>
 
 #include "runtime/base/parallel.h"
 #include "runtime/fit/scale.h"
 #include "runtime/fit/smoother.h"
 
-static double knob(const char *n, double d) { return getenv(n) ? atof(getenv(n)) : d; }
-#define FREE_REACH knob("REACH", 3.5)
-#define PENALTY knob("PEN", 1e-3)
-static const double MARGIN = 1e-3;
+/* The penalty is ½·PENALTY·(|y| − FREE_REACH)² beyond FREE_REACH, beside log J. */
+static const double FREE_REACH = 3.5, PENALTY = 1e-3;
 /* Without `smooth`: the length of P's smoothing in pixels, and the part that passes unsmoothed. */
-#define DEFAULT_LENGTH knob("LEN", 2.5)
-#define ROUGH_PART knob("ROUGH", 0.15)
+static const double DEFAULT_LENGTH = 2.5, ROUGH_PART = 0.15;
 
 typedef struct {
     const rd_field *field;
@@ -38,7 +35,6 @@ struct rd_chart {
     size_t size;
     field_chart *fields;
     int field_count, threads;
-    double reach, weight;
     /* Per value: y₀, and at the last x the slopes by y of the value and of the penalty. */
     double *origin, *slope, *pull;
     /* The arguments of the present call. */
@@ -51,19 +47,25 @@ static bool add_field(rd_chart *self, const rd_field *field, bool by_cell, rd_po
     if (grid->cell_count == 1)
         return true; /* it is among the numbers */
     field_chart *f = &self->fields[self->field_count++];
-    *f = (field_chart){.field = field, .grid = grid, .level = self->size++,
-                       .in = RD_NEW(pool, double, field->slot_count), .out = RD_NEW(pool, double, field->slot_count)};
+    *f = (field_chart){.field = field,
+                       .grid = grid,
+                       .level = self->size++,
+                       .in = RD_NEW(pool, double, field->slot_count),
+                       .out = RD_NEW(pool, double, field->slot_count)};
     for (int slot = 0; slot < field->slot_count; slot++)
         if (grid->pixel[slot] >= 0)
             self->origin[field->offset + (size_t)slot] =
-                rd_logit((rd_range){field->lower, field->upper}, self->descent->values[field->offset + (size_t)slot], MARGIN);
+                rd_logit((rd_range){field->lower, field->upper},
+                         self->descent->values[field->offset + (size_t)slot]);
     if (!by_cell)
         return !pool->failed;
     f->cells = self->size;
     self->size += (size_t)field->slot_count;
-    f->gain = knob("GAIN", 1) * sqrt(grid->total_mass);
+    f->gain = sqrt(grid->total_mass);
     f->rough = field->smooth > 0 ? 0 : ROUGH_PART;
-    return rd_smoother_create(&f->smoother, grid, field->smooth > 0 ? field->smooth : DEFAULT_LENGTH * rd_pixel_length(grid), pool);
+    return rd_smoother_create(
+        &f->smoother, grid,
+        field->smooth > 0 ? field->smooth : DEFAULT_LENGTH * rd_pixel_length(grid), pool);
 }
 
 rd_chart *rd_chart_create(const rd_descent *descent, bool by_cell, rd_pool *pool) {
@@ -71,7 +73,8 @@ rd_chart *rd_chart_create(const rd_descent *descent, bool by_cell, rd_pool *pool
     rd_chart *self = RD_NEW(pool, rd_chart, 1);
     if (!self)
         return NULL;
-    *self = (rd_chart){.descent = descent, .size = (size_t)descent->count, .reach = FREE_REACH, .weight = PENALTY,
+    *self = (rd_chart){.descent = descent,
+                       .size = (size_t)descent->count,
                        .threads = problem->value_count < 8192 ? 1 : descent->threads,
                        .fields = RD_NEW(pool, field_chart, problem->field_count),
                        .origin = RD_NEW(pool, double, problem->value_count),
@@ -81,7 +84,7 @@ rd_chart *rd_chart_create(const rd_descent *descent, bool by_cell, rd_pool *pool
         return NULL;
     for (int j = 0; j < descent->count; j++) {
         const size_t index = descent->which[j];
-        self->origin[index] = rd_logit(rd_value_range(problem, index), descent->values[index], MARGIN);
+        self->origin[index] = rd_logit(rd_value_range(problem, index), descent->values[index]);
     }
     for (int i = 0; i < problem->field_count; i++)
         if (!add_field(self, &problem->fields[i], by_cell, pool))
@@ -94,13 +97,16 @@ size_t rd_chart_size(const rd_chart *chart) {
 }
 
 /* `width` is the logarithm of the range's ratio, where it has one. Returns the penalty. */
-static double place(const rd_chart *self, size_t index, rd_range range, double width, double change, double share) {
+static double place(const rd_chart *self, size_t index, rd_range range, double width, double change,
+                    double share) {
     const double y = self->origin[index] + change, position = rd_logistic(y);
-    const double value = range.lower > 0 ? range.lower * exp(position * width) : range.lower + position * (range.upper - range.lower);
+    const double value = range.lower > 0 ? range.lower * exp(position * width)
+                                         : range.lower + position * (range.upper - range.lower);
     self->out[index] = value < range.upper ? value : range.upper;
-    self->slope[index] = (range.lower > 0 ? value * width : range.upper - range.lower) * position * (1 - position);
-    const double beyond = y > self->reach ? y - self->reach : y < -self->reach ? y + self->reach : 0;
-    self->pull[index] = share * self->weight * beyond;
+    self->slope[index] =
+        (range.lower > 0 ? value * width : range.upper - range.lower) * position * (1 - position);
+    const double beyond = y > FREE_REACH ? y - FREE_REACH : y < -FREE_REACH ? y + FREE_REACH : 0;
+    self->pull[index] = share * PENALTY * beyond;
     return self->pull[index] * beyond / 2;
 }
 
@@ -118,8 +124,10 @@ static void place_field(void *context, int index, int thread) {
     for (int slot = 0; slot < f->field->slot_count; slot++) {
         if (f->grid->pixel[slot] < 0)
             continue;
-        const double change = self->in[f->level] + f->gain * (f->out[slot] + f->rough * f->in[slot]);
-        f->penalty += place(self, f->field->offset + (size_t)slot, range, width, change, 1 / f->grid->total_mass);
+        const double change =
+            self->in[f->level] + f->gain * (f->out[slot] + f->rough * f->in[slot]);
+        f->penalty += place(self, f->field->offset + (size_t)slot, range, width, change,
+                            1 / f->grid->total_mass);
     }
 }
 
@@ -130,7 +138,8 @@ double rd_chart_to_values(rd_chart *chart, const double *x, double *values) {
     double penalty = 0;
     for (int j = 0; j < d->count; j++) {
         const rd_range range = rd_value_range(d->problem, d->which[j]);
-        penalty += place(chart, d->which[j], range, range.lower > 0 ? log(range.upper / range.lower) : 0, x[j], 1);
+        penalty += place(chart, d->which[j], range,
+                         range.lower > 0 ? log(range.upper / range.lower) : 0, x[j], 1);
     }
     rd_run_even(chart->threads, chart->field_count, place_field, chart);
     for (int i = 0; i < chart->field_count; i++)
@@ -158,7 +167,8 @@ static void field_gradient(void *context, int index, int thread) {
         return;
     rd_smooth(&f->smoother, f->in, f->out);
     for (int slot = 0; slot < f->field->slot_count; slot++)
-        self->out[f->cells + (size_t)slot] = f->gain * mass[slot] * (f->out[slot] + f->rough * f->in[slot]);
+        self->out[f->cells + (size_t)slot] =
+            f->gain * mass[slot] * (f->out[slot] + f->rough * f->in[slot]);
 }
 
 void rd_chart_gradient(rd_chart *chart, double factor, const double *gradient, double *out) {

@@ -13,7 +13,8 @@ size_t rd_chart_size(const rd_chart *chart);
 /* Writes the free values. Returns a penalty that is 0 except close to the bounds. */
 double rd_chart_to_values(rd_chart *chart, const double *x, double *values);
 
-/* At the last x: `factor` times the gradient by the values, plus the penalty's, by the variables. */
+/* At the last x: `factor` times the gradient by the values, plus the penalty's, by the variables.
+ */
 void rd_chart_gradient(rd_chart *chart, double factor, const double *gradient, double *out);
 
 #endif

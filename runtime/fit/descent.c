@@ -15,7 +15,8 @@ rd_status rd_descent_evaluate(rd_descent *descent, const double *values, bool ke
     rd_outcome outcome;
     /* A well-mixed run keeps no steps, but should give up as soon on a hopeless point. */
     const bool is_mixed = descent->problem->experiments[0].grid.lattice.dims == 0;
-    const rd_request request = {.keep_steps = (keep_steps && !descent->is_cautious) || is_mixed, .gradient = gradient};
+    const rd_request request = {.keep_steps = (keep_steps && !descent->is_cautious) || is_mixed,
+                                .gradient = gradient};
     rd_status status = rd_evaluate(descent->evaluator, values, &request, &outcome, error);
     const size_t bytes = sizeof *values * descent->problem->value_count;
     if (status == RD_NUMERICAL && !keep_steps && descent->has_verified) {
@@ -43,7 +44,8 @@ double rd_run_cost(const rd_problem *problem, const rd_outcome *outcome) {
     double slots = 0;
     for (int i = 0; i < problem->experiment_count; i++)
         slots += (double)problem->experiments[i].grid.slot_count / problem->experiment_count;
-    double step = 2e-6 + slots * 1e-9 * (4 * model->species_count + 0.1 * model->network.operation_count);
+    double step =
+        2e-6 + slots * 1e-9 * (4 * model->species_count + 0.1 * model->network.operation_count);
     if (strcmp(outcome->scheme, "unsplit") == 0)
         step *= 15;
     if (strcmp(outcome->scheme, "implicit") == 0)

@@ -21,19 +21,20 @@ struct rd_descent {
     rd_status (*report)(const rd_descent *descent, rd_error *error);
     void *context;
 
-    double *values;   /* the start, and then the best so far */
-    double objective; /* there; infinite until it is known */
+    double *values;     /* the start, and then the best so far */
+    double objective;   /* there; infinite until it is known */
     rd_outcome outcome; /* of the last evaluation that succeeded */
     long evaluations;
     double *verified; /* room for the last best values that were solved with steps of their own */
     bool has_verified;
-    bool is_cautious; /* kept steps have misled it, so every evaluation chooses its own */
+    bool is_cautious;  /* kept steps have misled it, so every evaluation chooses its own */
     bool is_cut_short; /* by the allowance or the deadline */
 };
 
 /* Both return RD_NUMERICAL only if the start itself cannot be evaluated. */
 
-/* Levenberg and Marquardt's method on the numbers. It needs room for a Jacobian of the residuals. */
+/* Levenberg and Marquardt's method on the numbers. It needs room for a Jacobian of the residuals.
+ */
 rd_status rd_descend_by_gauss_newton(rd_descent *descent, rd_error *error);
 
 /* NLopt's L-BFGS on the adjoint gradient. Each field moves as a whole, or with `by_cell` freely. */

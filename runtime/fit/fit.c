@@ -19,9 +19,9 @@
 #include "runtime/fit/scale.h"
 #include "runtime/fit/starts.h"
 
-static double knob(const char *n, double d) { return getenv(n) ? atof(getenv(n)) : d; }
-enum { FINALISTS = 4, FINAL_ALLOWANCE = 3000 };
-#define RUNG_ALLOWANCE knob("RALLOW", 300)
+enum { FINALISTS = 6, RUNG_ALLOWANCE = 300, FINAL_ALLOWANCE = 3000 };
+/* Of the time steps, while fields are shaped. */
+static const double FIELD_TOLERANCE = 1e-2;
 /* A smaller budget goes to the last stage alone. */
 enum { SMALL_BUDGET = 100, LEAST_PER_START = 50 };
 /* The most cells to search on. Fields need many more evaluations than numbers do. */
@@ -46,7 +46,7 @@ static long evaluations_left(const rd_campaign *c) {
 static rd_status evaluate(fitter *f, int rung, double *values, bool is_patient, rd_attempt *attempt, rd_error *error) {
     *attempt = (rd_attempt){.stage = "evaluating", .rung = rung, .threads = f->campaign.threads, .is_patient = is_patient,
                             .allowance = 1, .values = values,
-                            .least_tolerance = rung && f->campaign.has_fields ? 3e-2 : 0};
+                            .least_tolerance = rung && f->campaign.has_fields ? RD_ROUGH_TOLERANCE : 0};
     return rd_campaign_descend(&f->campaign, attempt, error);
 }
 
@@ -144,7 +144,7 @@ static rd_status choose_winner(fitter *f, bool may_run, rd_error *error) {
     final_round r = {.campaign = c};
     for (int i = 0; i < count; i++) {
         r.attempts[i] = (rd_attempt){.stage = "shaping the fields", .rung = rung, .threads = count == 1 ? c->threads : 1,
-                                     .by_cell = true, .least_tolerance = knob("FTOL", 3e-2), .precision = 1, .allowance = allowance,
+                                     .by_cell = true, .least_tolerance = RD_ROUGH_TOLERANCE, .precision = 1, .allowance = allowance,
                                      .time_share = 0.55, .values = RD_NEW(&f->pool, double, problem->value_count),
                                      .trail = &f->trails[best[i]]};
         if (f->pool.failed)
@@ -203,7 +203,7 @@ static rd_status refine_on_rungs(fitter *f, rd_error *error) {
         if (!climb(f, f->rung--, &f->values, &f->spare))
             return rd_out_of_memory(error);
         rd_attempt attempt = {.stage = "refining on a coarse grid", .rung = f->rung, .threads = c->threads, .by_cell = true,
-                              .least_tolerance = c->has_fields ? knob("RTOL", 2e-2) : 0, .precision = 10,
+                              .least_tolerance = c->has_fields ? FIELD_TOLERANCE : 0, .precision = 10,
                               .allowance = (long)fmin(RUNG_ALLOWANCE, 0.4 * (double)evaluations_left(c)),
                               .time_share = 0.7, .values = f->values, .trail = &f->trail};
         if (attempt.allowance > 1)
@@ -236,6 +236,20 @@ static rd_status find_winner(fitter *f, rd_error *error) {
     return status;
 }
 
+/* A descent on the problem's own grid, from the state and into it. */
+static rd_status refine(fitter *f, double least_tolerance, long allowance, rd_error *error) {
+    rd_campaign *c = &f->campaign;
+    rd_attempt attempt = {.stage = "refining", .threads = c->threads, .by_cell = true, .is_final = true,
+                          .least_tolerance = least_tolerance, .precision = 1e-6,
+                          .allowance = allowance < evaluations_left(c) ? allowance : evaluations_left(c),
+                          .time_share = 1, .values = f->values, .trail = &f->trail, .is_cut_short = true};
+    memcpy(f->values, c->state->values, sizeof(double) * c->ladder.top.value_count);
+    rd_status status = attempt.allowance > 0 ? rd_campaign_descend(c, &attempt, error) : RD_OK;
+    if (getenv("FTRACE")) fprintf(stderr, "%.1f final %g steps %ld evals %ld\n", rd_seconds() - c->start_time, sqrt(2*attempt.objective/attempt.outcome.fitted.points), attempt.outcome.steps, c->state->evaluations);
+    f->result->ending = attempt.is_cut_short || status ? RD_FIT_BUDGET : RD_FIT_CONVERGED;
+    return status == RD_NUMERICAL ? RD_OK : status;
+}
+
 static rd_status finish(fitter *f, rd_error *error) {
     rd_campaign *c = &f->campaign;
     rd_fit_state *state = c->state;
@@ -246,22 +260,18 @@ static rd_status finish(fitter *f, rd_error *error) {
         return RD_NUMERICAL;
     }
     state->is_refining = true;
-    const size_t bytes = sizeof(double) * c->ladder.top.value_count;
-    rd_attempt attempt = {.stage = "refining", .threads = c->threads, .by_cell = true, .is_final = true, .precision = 1e-6,
-                          .allowance = c->options->max_evaluations > 0 ? evaluations_left(c) : FINAL_ALLOWANCE,
-                          .time_share = 1, .values = memcpy(f->values, state->values, bytes), .trail = &f->trail, .is_cut_short = true};
-    const double before = state->objective;
-    memcpy(f->spare, state->values, bytes);
-    rd_status status = attempt.allowance > 1 ? rd_campaign_descend(c, &attempt, error) : RD_OK;
-    if (getenv("FTRACE")) fprintf(stderr, "%.1f final %g -> %g steps %ld\n", rd_seconds() - c->start_time, sqrt(2*before/c->points), sqrt(2*attempt.objective/attempt.outcome.fitted.points), attempt.outcome.steps);
-    if (status == RD_NUMERICAL) {
-        /* It strayed where the model cannot be solved, so it has not converged. */
-        state->objective = before;
-        memcpy(state->values, f->spare, bytes);
-        attempt.is_cut_short = true;
-    }
-    f->result->ending = attempt.is_cut_short ? RD_FIT_BUDGET : RD_FIT_CONVERGED;
-    return status == RD_NUMERICAL ? RD_OK : status;
+    const long allowance = c->options->max_evaluations > 0 ? LONG_MAX : FINAL_ALLOWANCE;
+    if (!c->has_fields || c->options->held || evaluations_left(c) < SMALL_BUDGET)
+        return refine(f, 0, allowance, error);
+
+    /* Fields take hundreds of evaluations, so long time steps do for them, unless J shows otherwise. */
+    rd_status status = refine(f, FIELD_TOLERANCE, allowance, error);
+    const double rough = state->objective;
+    if (status || f->result->ending != RD_FIT_CONVERGED)
+        return status;
+    status = refine(f, 0, 1, error);
+    f->result->ending = RD_FIT_CONVERGED;
+    return status || state->objective <= 1.002 * rough ? status : refine(f, 0, allowance, error);
 }
 
 static rd_status run_stages(fitter *f, rd_error *error) {
@@ -322,7 +332,7 @@ static bool prepare(fitter *f, const rd_problem *problem) {
     memcpy(c->state->values, resume ? resume->values : start, sizeof(double) * problem->value_count);
     /* A fit with held values starts next to its answer. */
     const bool is_direct = options->held || c->state->is_refining || evaluations_left(c) < SMALL_BUDGET;
-    return rd_ladder_create(&c->ladder, problem, start, is_direct ? INT_MAX : c->has_fields ? knob("CELLS", CELLS_FOR_FIELDS) : CELLS_FOR_NUMBERS);
+    return rd_ladder_create(&c->ladder, problem, start, is_direct ? INT_MAX : c->has_fields ? CELLS_FOR_FIELDS : CELLS_FOR_NUMBERS);
 }
 
 rd_status rd_fit(const rd_problem *problem, const rd_fit_options *options, rd_fit_result *result,

@@ -1,7 +1,7 @@
-/* Steps solve (AᵀA + λ) δ = −Aᵀρ, with ρ the residuals and A their Jacobian. A unit of δ is a factor
- * of e, or a quarter of a range that includes 0, so the damping holds back what the data say little
- * about, where Marquardt's scaling would let it run to a bound. A number on a bound that is pushed
- * outward sits the step out. λ follows Nielsen's rule. */
+/* Steps solve (AᵀA + λ) δ = −Aᵀρ, with ρ the residuals and A their Jacobian. A unit of δ is a
+ * factor of e, or a quarter of a range that includes 0, so the damping holds back what the data say
+ * little about, where Marquardt's scaling would let it run to a bound. A number on a bound that is
+ * pushed outward sits the step out. λ follows Nielsen's rule. */
 #include <lapacke.h>
 #include <stdlib.h>
 #include <string.h>
@@ -19,7 +19,7 @@ typedef struct {
     int n;
     size_t length;
     double *residuals, *jacobian, *trial;
-    double *normal, *slope; /* AᵀA and Aᵀρ */
+    double *normal, *slope;   /* AᵀA and Aᵀρ */
     double *position, *units; /* per number: where in its range, and the units in that range */
     double *matrix, *step;
     bool *is_pinned;
@@ -36,7 +36,8 @@ RD_VECTORISED static double dot(size_t length, const double *x, const double *y)
 static rd_status linearise(workspace *w, rd_error *error) {
     rd_descent *d = w->descent;
     const int n = w->n;
-    rd_status status = rd_linearise(d->evaluator, d->values, d->which, n, w->residuals, w->jacobian, error);
+    rd_status status =
+        rd_linearise(d->evaluator, d->values, d->which, n, w->residuals, w->jacobian, error);
     d->evaluations++;
     if (status)
         return status;
@@ -50,9 +51,11 @@ static rd_status linearise(workspace *w, rd_error *error) {
         unit[j] = rd_value_slope(range, value) / w->units[j];
         w->slope[j] = unit[j] * dot(w->length, column, w->residuals);
         for (int i = 0; i <= j; i++)
-            w->normal[i * n + j] = w->normal[j * n + i] = unit[i] * unit[j] * dot(w->length, column, w->jacobian + i * w->length);
+            w->normal[i * n + j] = w->normal[j * n + i] =
+                unit[i] * unit[j] * dot(w->length, column, w->jacobian + i * w->length);
         if (!isfinite(w->slope[j] + w->normal[j * n + j]))
-            return rd_fail(error, RD_NUMERICAL, "J has no finite derivative at the starting values");
+            return rd_fail(error, RD_NUMERICAL,
+                           "J has no finite derivative at the starting values");
     }
     return RD_OK;
 }
@@ -149,7 +152,8 @@ static rd_status take_step(workspace *w, double *damping, double *length, rd_err
             break;
         }
         /* Enough to shorten the step: a damping far below the curvature along it would not. */
-        *damping = fmax(*damping * (2 << ++failures), 0.5 * promise / dot((size_t)w->n, w->step, w->step));
+        *damping =
+            fmax(*damping * (2 << ++failures), 0.5 * promise / dot((size_t)w->n, w->step, w->step));
     }
     return RD_OK;
 }
@@ -187,12 +191,18 @@ static rd_status iterate(workspace *w, rd_error *error) {
 rd_status rd_descend_by_gauss_newton(rd_descent *descent, rd_error *error) {
     const size_t n = (size_t)descent->count, length = rd_residual_count(descent->problem);
     rd_pool pool = {0};
-    workspace w = {.descent = descent, .n = descent->count, .length = length,
-                   .residuals = RD_NEW(&pool, double, length), .jacobian = RD_NEW(&pool, double, length * n),
+    workspace w = {.descent = descent,
+                   .n = descent->count,
+                   .length = length,
+                   .residuals = RD_NEW(&pool, double, length),
+                   .jacobian = RD_NEW(&pool, double, length *n),
                    .trial = RD_NEW(&pool, double, descent->problem->value_count),
-                   .normal = RD_NEW(&pool, double, n * n), .slope = RD_NEW(&pool, double, n),
-                   .position = RD_NEW(&pool, double, n), .units = RD_NEW(&pool, double, n),
-                   .matrix = RD_NEW(&pool, double, n * n), .step = RD_NEW(&pool, double, n),
+                   .normal = RD_NEW(&pool, double, n *n),
+                   .slope = RD_NEW(&pool, double, n),
+                   .position = RD_NEW(&pool, double, n),
+                   .units = RD_NEW(&pool, double, n),
+                   .matrix = RD_NEW(&pool, double, n *n),
+                   .step = RD_NEW(&pool, double, n),
                    .is_pinned = RD_NEW(&pool, bool, n)};
     rd_status status = pool.failed ? rd_out_of_memory(error) : iterate(&w, error);
     rd_pool_free(&pool);

@@ -21,10 +21,12 @@ static bool is_worth_halving(const rd_problem *problem, int cells) {
     return is_large;
 }
 
-bool rd_ladder_create(rd_ladder *ladder, const rd_problem *problem, const double *start, int cells) {
+bool rd_ladder_create(rd_ladder *ladder, const rd_problem *problem, const double *start,
+                      int cells) {
     *ladder = (rd_ladder){.count = 1, .top = *problem, .rungs = {&ladder->top}};
     ladder->top.start = start;
-    while (ladder->count < RD_MOST_RUNGS && is_worth_halving(ladder->rungs[ladder->count - 1], cells)) {
+    while (ladder->count < RD_MOST_RUNGS &&
+           is_worth_halving(ladder->rungs[ladder->count - 1], cells)) {
         ladder->rungs[ladder->count] = rd_problem_coarsen(ladder->rungs[ladder->count - 1]);
         if (!ladder->rungs[ladder->count])
             return false;
@@ -43,23 +45,24 @@ static bool climb_field(const rd_problem *above, const rd_problem *below, int in
     const rd_field *field = &above->fields[index];
     const rd_grid *grid = &above->experiments[field->experiment].grid;
     const rd_range range = {field->lower, field->upper};
-    const double margin = 1e-3;
     rd_pool pool = {0};
     rd_grid halved = {0};
     rd_smoother smoother;
     int *parent = RD_NEW(&pool, int, grid->slot_count);
-    double *change = RD_NEW(&pool, double, grid->slot_count), *smooth = RD_NEW(&pool, double, grid->slot_count);
-    const bool ok = rd_smoother_create(&smoother, grid, rd_pixel_length(grid), &pool) && rd_grid_coarsen(&halved, grid, parent);
+    double *change = RD_NEW(&pool, double, grid->slot_count),
+           *smooth = RD_NEW(&pool, double, grid->slot_count);
+    const bool ok = rd_smoother_create(&smoother, grid, rd_pixel_length(grid), &pool) &&
+                    rd_grid_coarsen(&halved, grid, parent);
     for (int slot = 0; ok && slot < grid->slot_count; slot++)
         if (parent[slot] >= 0) {
             const size_t at = below->fields[index].offset + (size_t)parent[slot];
-            change[slot] = rd_logit(range, coarse[at], margin) - rd_logit(range, below->start[at], margin);
+            change[slot] = rd_logit(range, coarse[at]) - rd_logit(range, below->start[at]);
         }
     if (ok)
         rd_smooth(&smoother, change, smooth);
     for (int slot = 0; ok && slot < grid->slot_count; slot++) {
         const size_t at = field->offset + (size_t)slot;
-        const double y = parent[slot] >= 0 ? rd_logit(range, above->start[at], margin) + smooth[slot] : 0;
+        const double y = parent[slot] >= 0 ? rd_logit(range, above->start[at]) + smooth[slot] : 0;
         fine[at] = parent[slot] >= 0 ? rd_value_at(range, rd_logistic(y)) : 0;
     }
     rd_grid_free(&halved);

@@ -1,16 +1,15 @@
 /* NLopt's L-BFGS on log J, which has the same slope whatever the units and the noise. J is taken
- * over kept time steps, so that it is smooth. They are chosen afresh now and then at a best point, and
- * a constant is added so that NLopt sees no jump. */
+ * over kept time steps, so that it is smooth. They are chosen afresh now and then at a best point,
+ * and a constant is added so that NLopt sees no jump. */
 #include <math.h>
 #include <nlopt.h>
 #include <string.h>
-#include <stdlib.h>
 
 #include "runtime/fit/chart.h"
 
 enum { REFRESH_EVERY = 40, WINDOW = 50 };
 /* After this many seconds of one core's work, a fit must gain 2% a window to go on. */
-static const double PATIENCE = 30, IMPATIENT_GAIN = 2e-2, FIELD_GAIN = 1e-4;
+static const double PATIENCE = 12, IMPATIENT_GAIN = 2e-2, FIELD_GAIN = 1e-4;
 
 typedef struct {
     rd_descent *descent;
@@ -69,8 +68,8 @@ static double objective(unsigned count, const double *x, double *slope, void *da
     if (status == RD_NUMERICAL)
         return s->worst; /* the line search backs away */
     const bool has_steps = d->problem->experiments[0].grid.lattice.dims > 0;
-    if (!status && has_steps && !d->is_cautious && d->objective < best && d->evaluations >= s->refreshed_at + REFRESH_EVERY &&
-        rd_descent_may_go_on(d))
+    if (!status && has_steps && !d->is_cautious && d->objective < best &&
+        d->evaluations >= s->refreshed_at + REFRESH_EVERY && rd_descent_may_go_on(d))
         status = refresh_steps(s);
     s->status = status;
     if (status)
@@ -106,10 +105,12 @@ static rd_status run(search *s, bool by_cell) {
 rd_status rd_descend_by_lbfgs(rd_descent *descent, bool by_cell, rd_error *error) {
     rd_descent *d = descent;
     rd_pool pool = {0};
-    search s = {.descent = d, .error = error,
+    search s = {.descent = d,
+                .error = error,
                 .values = RD_NEW(&pool, double, d->problem->value_count),
                 .gradient = RD_NEW(&pool, double, d->problem->value_count)};
-    rd_status status = pool.failed ? rd_out_of_memory(error) : rd_descent_evaluate(d, d->values, false, NULL, error);
+    rd_status status = pool.failed ? rd_out_of_memory(error)
+                                   : rd_descent_evaluate(d, d->values, false, NULL, error);
     if (!status)
         memcpy(s.values, d->values, sizeof(double) * d->problem->value_count);
     s.window_start = s.refreshed_at = d->evaluations;

@@ -17,8 +17,9 @@ static inline double rd_position(rd_range range, double value) {
 static inline double rd_value_at(rd_range range, double position) {
     if (position >= 1)
         return range.upper;
-    const double value = range.lower > 0 ? range.lower * exp(position * log(range.upper / range.lower))
-                                         : range.lower + position * (range.upper - range.lower);
+    const double value = range.lower > 0
+                             ? range.lower * exp(position * log(range.upper / range.lower))
+                             : range.lower + position * (range.upper - range.lower);
     return fmin(fmax(value, range.lower), range.upper);
 }
 
@@ -27,8 +28,9 @@ static inline double rd_value_slope(rd_range range, double value) {
     return range.lower > 0 ? value * log(range.upper / range.lower) : range.upper - range.lower;
 }
 
-/* The position on a scale without ends. A value on a bound counts as `margin` inside it. */
-static inline double rd_logit(rd_range range, double value, double margin) {
+/* The position on a scale without ends. A value on a bound counts as just inside it. */
+static inline double rd_logit(rd_range range, double value) {
+    const double margin = 1e-3;
     const double position = fmin(fmax(rd_position(range, value), margin), 1 - margin);
     return log(position / (1 - position));
 }

@@ -1,8 +1,7 @@
-/* The search runs every start to a loose tolerance on the coarsest grid, with each field moving as a
- * whole. Starts are independent, and each has its own allowance, so it does not matter which thread or
- * process runs which. */
+/* The search runs every start to a loose tolerance on the coarsest grid, with each field moving as
+ * a whole. Starts are independent, and each has its own allowance, so it does not matter which
+ * thread or process runs which. */
 #include <math.h>
-#include <stdlib.h>
 #include <string.h>
 
 #include "runtime/base/clock.h"
@@ -10,9 +9,8 @@
 #include "runtime/fit/campaign.h"
 #include "runtime/fit/starts.h"
 
-static double knob(const char *n, double d) { return getenv(n) ? atof(getenv(n)) : d; }
-enum { GAUSS_NEWTON_ALLOWANCE = 300, STARTS_PER_THREAD = 8 };
-#define LBFGS_ALLOWANCE knob("ALLOW", 300)
+enum { GAUSS_NEWTON_ALLOWANCE = 300, LBFGS_ALLOWANCE = 300, LEAST_ALLOWANCE = 10 };
+enum { STARTS_PER_THREAD = 16 }; /* in a round */
 /* The search's share of --max-evals and --max-time. */
 static const double SHARE = 0.4;
 
@@ -51,7 +49,8 @@ static void record(const batch *r, int start) {
     rd_fit_state *state = r->campaign->state;
     const finding *found = finding_of(r, start);
     state->start_objective[start] = found->objective;
-    memcpy(state->start_values + (size_t)start * r->point_size, found + 1, sizeof(double) * (size_t)r->point_size);
+    memcpy(state->start_values + (size_t)start * r->point_size, found + 1,
+           sizeof(double) * (size_t)r->point_size);
 }
 
 static bool is_out_of_time(const rd_campaign *c) {
@@ -72,10 +71,17 @@ static void run_start(void *context, int index, int thread) {
         return;
     finding *found = finding_of(r, start);
     rd_pool pool = {0};
-    rd_attempt attempt = {.stage = "searching", .rung = rung, .threads = r->threads,
-                          .least_tolerance = problem->experiments[0].grid.lattice.dims == 0 ? 1e-6 : c->has_fields ? knob("STOL", 3e-2) : 3e-3,
-                          .precision = 1e-2, .allowance = r->allowance, .time_share = SHARE,
-                          .values = RD_NEW(&pool, double, problem->value_count), .trail = &found->trail,
+    rd_attempt attempt = {.stage = "searching",
+                          .rung = rung,
+                          .threads = r->threads,
+                          .least_tolerance = problem->experiments[0].grid.lattice.dims == 0 ? 1e-6
+                                             : c->has_fields ? RD_ROUGH_TOLERANCE
+                                                             : 3e-3,
+                          .precision = 1e-2,
+                          .allowance = r->allowance,
+                          .time_share = SHARE,
+                          .values = RD_NEW(&pool, double, problem->value_count),
+                          .trail = &found->trail,
                           .objective = INFINITY};
     rd_error error;
     rd_status status = pool.failed ? rd_out_of_memory(&error) : RD_OK;
@@ -105,7 +111,8 @@ static void run_round(batch *r, int end, rd_trail *trails) {
     memset(r->merged, 0, sizeof(double) * (size + 3));
     int count = 0, waiting = 0;
     for (int start = r->first; start < end; start++)
-        if (isnan(c->state->start_objective[start]) && (!team || waiting++ % team->size == team->rank))
+        if (isnan(c->state->start_objective[start]) &&
+            (!team || waiting++ % team->size == team->rank))
             r->mine[count++] = start;
     const long before = c->state->evaluations;
     r->threads = count == 1 ? c->threads : 1;
@@ -138,17 +145,25 @@ rd_status rd_search(rd_campaign *campaign, rd_trail *trails, rd_error *error) {
     rd_pool pool = {0};
     int count;
     const size_t *which = rd_campaign_numbers(c, rung, &count, &pool);
-    batch r = {.campaign = c, .point_size = rd_point_size(problem), .mine = RD_NEW(&pool, int, per_round),
+    batch r = {.campaign = c,
+               .point_size = rd_point_size(problem),
+               .mine = RD_NEW(&pool, int, per_round),
                .stride = sizeof(finding) / sizeof(double) + (size_t)rd_point_size(problem)};
-    r.merged = RD_NEW(&pool, double, (size_t)per_round * r.stride + 3);
-    double *points = RD_NEW(&pool, double, (size_t)starts * r.point_size);
+    r.merged = RD_NEW(&pool, double, (size_t)per_round *r.stride + 3);
+    double *points = RD_NEW(&pool, double, (size_t)starts *r.point_size);
     r.points = points;
-    r.allowance = rd_campaign_uses_gauss_newton(c, rung, count) ? GAUSS_NEWTON_ALLOWANCE : LBFGS_ALLOWANCE;
-    r.allowance = (long)fmax(1, fmin((double)r.allowance, SHARE * (double)(c->last_evaluation - c->state->evaluations) / starts));
+    r.allowance =
+        rd_campaign_uses_gauss_newton(c, rung, count) ? GAUSS_NEWTON_ALLOWANCE : LBFGS_ALLOWANCE;
+    /* A budget too small for all the starts goes to the first that are still to run. */
+    const double budget = SHARE * (double)(c->last_evaluation - c->state->evaluations);
+    int end = 0, waiting = 0;
+    while (end < starts && (waiting == 0 || (waiting + 1.0) * LEAST_ALLOWANCE <= budget))
+        waiting += isnan(c->state->start_objective[end++]) != 0;
+    r.allowance = (long)fmax(1, fmin((double)r.allowance, budget / fmax(waiting, 1)));
     if (pool.failed || !rd_scatter_starts(problem, which, count, starts, c->options->seed, points))
         r.status = rd_out_of_memory(&r.error);
-    for (; r.first < starts && !r.status; r.first += per_round)
-        run_round(&r, r.first + per_round < starts ? r.first + per_round : starts, trails);
+    for (; r.first < end && !r.status; r.first += per_round)
+        run_round(&r, r.first + per_round < end ? r.first + per_round : end, trails);
     rd_pool_free(&pool);
     if (r.status)
         *error = r.error;

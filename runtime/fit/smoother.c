@@ -11,9 +11,10 @@ bool rd_smoother_create(rd_smoother *smoother, const rd_grid *grid, double lengt
         extent += grid->lattice.size[axis] * grid->lattice.spacing[axis];
     length = fmin(length, extent);
     const double a = length * length / 2 * grid->radius / 2;
-    *smoother = (rd_smoother){.grid = grid,
-                              .c = RD_NEW(pool, double, rd_bessel_room(a)),
-                              .work = {RD_NEW(pool, double, grid->slot_count), RD_NEW(pool, double, grid->slot_count)}};
+    *smoother = (rd_smoother){
+        .grid = grid,
+        .c = RD_NEW(pool, double, rd_bessel_room(a)),
+        .work = {RD_NEW(pool, double, grid->slot_count), RD_NEW(pool, double, grid->slot_count)}};
     double *slope = RD_NEW(pool, double, rd_bessel_room(a));
     if (pool->failed)
         return false;
@@ -22,7 +23,8 @@ bool rd_smoother_create(rd_smoother *smoother, const rd_grid *grid, double lengt
 }
 
 void rd_smooth(const rd_smoother *smoother, const double *field, double *out) {
-    rd_chebyshev_apply(smoother->grid, 1, smoother->c, smoother->degree, field, out, smoother->work);
+    rd_chebyshev_apply(smoother->grid, 1, smoother->c, smoother->degree, field, out,
+                       smoother->work);
 }
 
 double rd_pixel_length(const rd_grid *grid) {

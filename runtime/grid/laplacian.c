@@ -70,7 +70,8 @@ RD_INLINE void sweep_run(int dims, bool is_weighted, bool with_sum, const rd_run
 
 RD_INLINE double sweep_runs(int dims, bool with_sum, const rd_grid *grid, int band, rd_sweep s,
                             double *sum) {
-    const double interior[3] = {s.a * grid->weight[0], s.a * grid->weight[1], s.a * grid->weight[2]};
+    const double interior[3] = {s.a * grid->weight[0], s.a * grid->weight[1],
+                                s.a * grid->weight[2]};
     double product[RD_LANES] = {0}, total = 0;
     for (const rd_run *run = band_start(grid, band), *end = band_start(grid, band + 1); run < end;
          run++) {

@@ -83,8 +83,10 @@ RD_VECTORISED static void convolve(const rd_blur *self, int axis, int radius, co
     }
 }
 
-/* Uses the kernel's slope on one axis, if that is not −1. Returns the image that holds the result. */
-static const double *filter(const rd_blur *self, double sigma, int slope_axis, const double *field) {
+/* Uses the kernel's slope on one axis, if that is not −1. Returns the image that holds the result.
+ */
+static const double *filter(const rd_blur *self, double sigma, int slope_axis,
+                            const double *field) {
     const rd_grid *grid = self->grid;
     memset(self->image[0], 0, sizeof(double) * rd_lattice_pixels(&grid->lattice));
     for (int slot = 0; slot < grid->slot_count; slot++)

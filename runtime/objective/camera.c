@@ -1,6 +1,6 @@
 /* Light from a cell's edge spreads into the dark around it, but a background does not dim there.
- * With G the blur, w the fraction of each pixel inside the domain, m the expression and m₀ its value
- * with no species present,
+ * With G the blur, w the fraction of each pixel inside the domain, m the expression and m₀ its
+ * value with no species present,
  *
  *     image = G(w m) + (1 − G w) m₀. */
 #include "runtime/objective/camera.h"
@@ -45,7 +45,8 @@ void rd_camera_look(rd_camera *camera, const rd_observation_spec *spec, const rd
     if (!grid->is_box)
         rd_blur_apply(camera->blur, sigma, grid->fraction, camera->cover);
     for (int slot = 0; slot < cells->count; slot++) {
-        double outside = grid->is_box ? 0 : (1 - camera->cover[slot]) * finite_or_zero(camera->dark[slot]);
+        double outside =
+            grid->is_box ? 0 : (1 - camera->cover[slot]) * finite_or_zero(camera->dark[slot]);
         if (isfinite(camera->image[slot]))
             camera->image[slot] = isfinite(sigma) ? camera->work[slot] + outside : NAN;
     }
@@ -85,7 +86,8 @@ void rd_camera_adjoint(rd_camera *camera, const rd_observation_spec *spec, const
     double *work = camera->work;
     if (spec->blur->operand_count) {
         const double slope = slope_by_sigma(camera, sigma, seed);
-        rd_expr_adjoint(spec->blur, &(rd_scope){.count = 1, .parameters = cells->parameters}, &slope, gradient, NULL);
+        rd_expr_adjoint(spec->blur, &(rd_scope){.count = 1, .parameters = cells->parameters},
+                        &slope, gradient, NULL);
     }
     rd_blur_apply(camera->blur, sigma, seed, work);
     for (int slot = 0; slot < cells->count; slot++)

@@ -8,7 +8,8 @@
 
 int rd_frame_points(const rd_experiment *experiment, const rd_observation *observation, int frame) {
     const rd_rows *rows = observation->rows;
-    return rows ? rows->frame_start[frame + 1] - rows->frame_start[frame] : experiment->grid.slot_count;
+    return rows ? rows->frame_start[frame + 1] - rows->frame_start[frame]
+                : experiment->grid.slot_count;
 }
 
 int rd_frame_at(const rd_observation *observation, double time) {
@@ -32,9 +33,11 @@ bool rd_comparison_create(rd_comparison *comparison, const rd_problem *problem,
             const int count = rd_frame_points(experiment, &experiment->observations[i], frame);
             room = count > room ? count : room;
         }
-    *comparison = (rd_comparison){.experiment = experiment, .is_integral = problem->model->objective_is_integral};
-    double **arrays[] = {&comparison->data, &comparison->model, &comparison->weight, &comparison->region,
-                         &comparison->probe_mass, &comparison->scratch, &comparison->seed};
+    *comparison = (rd_comparison){.experiment = experiment,
+                                  .is_integral = problem->model->objective_is_integral};
+    double **arrays[] = {&comparison->data,   &comparison->model,      &comparison->weight,
+                         &comparison->region, &comparison->probe_mass, &comparison->scratch,
+                         &comparison->seed};
     for (size_t i = 0; i < sizeof arrays / sizeof *arrays; i++)
         *arrays[i] = RD_NEW(pool, double, room);
     return rd_camera_create(&comparison->camera, experiment, pool);
@@ -43,12 +46,14 @@ bool rd_comparison_create(rd_comparison *comparison, const rd_problem *problem,
 static rd_status fail_at_point(const rd_comparison *self, const rd_scope *scope, int point,
                                rd_status status, const char *what, rd_error *error) {
     char position[128] = "";
-    const bool has_position = scope == &self->cells || !self->observation->rows || self->observation->rows->has_positions;
+    const bool has_position =
+        scope == &self->cells || !self->observation->rows || self->observation->rows->has_positions;
     for (int axis = 0, used = 0; has_position && axis < self->experiment->grid.lattice.dims; axis++)
-        used += snprintf(position + used, sizeof position - (size_t)used, "%c = %.4g µm, ", "xyz"[axis],
-                         scope->position[axis] ? scope->position[axis][point] : 0);
-    return rd_fail_at(error, status, self->observation->spec.place, "in the observation of %s, %s at %st = %.5g s",
-                      self->observation->spec.label, what, position, scope->time);
+        used += snprintf(position + used, sizeof position - (size_t)used, "%c = %.4g µm, ",
+                         "xyz"[axis], scope -> position[axis] ? scope -> position[axis][point] : 0);
+    return rd_fail_at(error, status, self->observation->spec.place,
+                      "in the observation of %s, %s at %st = %.5g s", self->observation->spec.label,
+                      what, position, scope->time);
 }
 
 /* Missing data on the model's side leave a point out. Any other gap in the model is a failure. */
@@ -62,7 +67,8 @@ static bool holds(double condition) {
     return condition != 0 && !isnan(condition);
 }
 
-/* Whether a table's condition chooses among its rows, rather than among the cells that they read. */
+/* Whether a table's condition chooses among its rows, rather than among the cells that they read.
+ */
 static bool chooses_rows(const rd_expr *where, const rd_rows *rows) {
     for (int i = 0; i < where->operand_count; i++) {
         const rd_operand operand = where->operands[i];
@@ -104,9 +110,12 @@ static rd_status read_probes(rd_comparison *self, int first_row, rd_error *error
 /* The trapezoidal rule over the fitted frames, times the volume of a pixel. */
 static double integral_weight(const rd_comparison *self, int frame) {
     const rd_observation *observation = self->observation;
-    const int last = (frame < observation->fitted_count ? observation->fitted_count : observation->frame_count) - 1;
+    const int last =
+        (frame < observation->fitted_count ? observation->fitted_count : observation->frame_count) -
+        1;
     const double *time = observation->time, *h = self->experiment->grid.lattice.spacing;
-    const double span = (time[frame < last ? frame + 1 : last] - time[frame > 0 ? frame - 1 : 0]) / 2;
+    const double span =
+        (time[frame < last ? frame + 1 : last] - time[frame > 0 ? frame - 1 : 0]) / 2;
     return (last > 0 ? span : 1) * (observation->rows ? 1 : h[0] * h[1] * h[2]);
 }
 
@@ -136,7 +145,8 @@ static rd_status weigh(rd_comparison *self, int frame, rd_error *error) {
         if (weight[i] == 0)
             continue;
         if (!(scratch[i] > 0))
-            return fail_at_point(self, &self->points, i, RD_BAD_INPUT, "the noise is not a positive number", error);
+            return fail_at_point(self, &self->points, i, RD_BAD_INPUT,
+                                 "the noise is not a positive number", error);
         weight[i] /= scratch[i] * scratch[i];
     }
     return RD_OK;
@@ -160,14 +170,16 @@ rd_status rd_compare(rd_comparison *comparison, const rd_observation *observatio
     const rd_rows *rows = observation->rows;
     self->observation = observation;
     self->count = rd_frame_points(self->experiment, observation, frame);
-    self->points = self->cells = rd_cell_scope(self->experiment, values, observation->time[frame], u);
+    self->points = self->cells =
+        rd_cell_scope(self->experiment, values, observation->time[frame], u);
     if (rows) {
         const int first = self->points.first_row = rows->frame_start[frame];
         self->points.count = self->count;
         self->points.columns = rows->columns;
         self->points.species = NULL;
         for (int axis = 0; axis < 3; axis++)
-            self->points.position[axis] = rows->position[axis] ? rows->position[axis] + first : NULL;
+            self->points.position[axis] =
+                rows->position[axis] ? rows->position[axis] + first : NULL;
     }
     rd_expr_values(observation->spec.data, &self->points, self->data);
     rd_camera_look(&self->camera, &observation->spec, &self->cells);
@@ -191,9 +203,11 @@ static void spread_over_probes(const rd_comparison *self, const double *by_row, 
     memset(by_cell, 0, sizeof *by_cell * (size_t)self->cells.count);
     for (int row = 0; row < self->count; row++) {
         const int probe = rows->probe[self->points.first_row + row];
-        for (int term = rows->probe_start[probe]; by_row[row] != 0 && term < rows->probe_start[probe + 1]; term++) {
+        for (int term = rows->probe_start[probe];
+             by_row[row] != 0 && term < rows->probe_start[probe + 1]; term++) {
             const int slot = rows->term_slot[term];
-            by_cell[slot] += self->region[slot] * rows->term_weight[term] * by_row[row] / self->probe_mass[row];
+            by_cell[slot] +=
+                self->region[slot] * rows->term_weight[term] * by_row[row] / self->probe_mass[row];
         }
     }
 }

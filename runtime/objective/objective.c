@@ -21,8 +21,8 @@ struct rd_evaluator {
     const rd_problem *problem;
     double tolerance; /* 0 for the defaults */
     part *parts;
-    int threads; /* the most that an experiment uses */
-    bool is_spatial; /* some experiment is */
+    int threads;         /* the most that an experiment uses */
+    bool is_spatial;     /* some experiment is */
     size_t *free_values; /* the unknowns, and the fields of one cell */
     int free_count;
     double *moved; /* values, for differences; made when first needed */
@@ -41,9 +41,11 @@ static rd_status create_part(rd_evaluator *self, int index, const rd_solver_opti
     part *p = &self->parts[index];
     const rd_problem *problem = self->problem;
     if (index > 0)
-        p->first_residual = p[-1].first_residual + rd_experiment_residuals(&problem->experiments[index - 1]);
+        p->first_residual =
+            p[-1].first_residual + rd_experiment_residuals(&problem->experiments[index - 1]);
     p->scorer = rd_scorer_create(problem, index, &self->pool);
-    rd_status status = p->scorer ? rd_system_create(&p->system, problem, index, options, error) : rd_out_of_memory(error);
+    rd_status status = p->scorer ? rd_system_create(&p->system, problem, index, options, error)
+                                 : rd_out_of_memory(error);
     if (status)
         return status;
     if (p->system.grid->lattice.dims == 0)
@@ -51,7 +53,8 @@ static rd_status create_part(rd_evaluator *self, int index, const rd_solver_opti
     self->is_spatial = true;
     self->threads = p->system.threads > self->threads ? p->system.threads : self->threads;
     const size_t memory = options->memory ? options->memory : RD_DEFAULT_MEMORY;
-    return rd_spatial_create(&p->system, options->method, memory / (size_t)problem->experiment_count, &p->spatial, error);
+    return rd_spatial_create(&p->system, options->method,
+                             memory / (size_t)problem->experiment_count, &p->spatial, error);
 }
 
 rd_status rd_evaluator_create(const rd_problem *problem, const rd_solver_options *options,
@@ -109,7 +112,8 @@ static rd_status run_part(const rd_evaluator *self, part *p, rd_scoring scoring,
     rd_run_facts facts = {0};
     rd_status status = rd_system_bind(&p->system, scoring.values, error);
     if (!status)
-        status = p->mixed ? rd_mixed_run(p->mixed, &request, scoring.which, scoring.count, &observer, &facts, error)
+        status = p->mixed ? rd_mixed_run(p->mixed, &request, scoring.which, scoring.count,
+                                         &observer, &facts, error)
                           : rd_spatial_run(p->spatial, &request, &observer, &facts, error);
     if (!status)
         status = rd_scorer_finish(p->scorer, outcome, error);
@@ -137,7 +141,8 @@ typedef struct {
 static void run_each_part(void *context) {
     evaluation *e = context;
     for (int i = 0; i < e->evaluator->problem->experiment_count && !e->status; i++)
-        e->status = run_part(e->evaluator, &e->evaluator->parts[i], *e->scoring, e->keep_steps, e->outcome, e->error);
+        e->status = run_part(e->evaluator, &e->evaluator->parts[i], *e->scoring, e->keep_steps,
+                             e->outcome, e->error);
 }
 
 static rd_status run_parts(rd_evaluator *self, const rd_scoring *scoring, bool keep_steps,
@@ -150,17 +155,20 @@ static rd_status run_parts(rd_evaluator *self, const rd_scoring *scoring, bool k
     return e.status;
 }
 
-static rd_status check_gradient(const rd_problem *problem, const double *gradient, rd_error *error) {
+static rd_status check_gradient(const rd_problem *problem, const double *gradient,
+                                rd_error *error) {
     const rd_model *model = problem->model;
     for (int i = 0; i < problem->unknown_count; i++) {
         const rd_parameter *parameter = &model->parameters[problem->unknowns[i]];
         if (!isfinite(gradient[problem->unknowns[i]]))
-            return rd_fail_at(error, RD_NUMERICAL, parameter->place, "J has no finite derivative by %s at this value", parameter->name);
+            return rd_fail_at(error, RD_NUMERICAL, parameter->place,
+                              "J has no finite derivative by %s at this value", parameter->name);
     }
     for (const rd_field *f = problem->fields; f < problem->fields + problem->field_count; f++)
         for (int slot = 0; slot < f->slot_count; slot++)
             if (!isfinite(gradient[f->offset + (size_t)slot]))
-                return rd_fail(error, RD_NUMERICAL, "J has no finite derivative by the field of %s", model->species[f->species]);
+                return rd_fail(error, RD_NUMERICAL, "J has no finite derivative by the field of %s",
+                               model->species[f->species]);
     return RD_OK;
 }
 
@@ -170,8 +178,11 @@ rd_status rd_evaluate(rd_evaluator *evaluator, const double *values, const rd_re
     double *gradient = request->gradient;
     if (gradient)
         memset(gradient, 0, sizeof *gradient * problem->value_count);
-    const rd_scoring scoring = {.values = values, .sink = request->sink, .residuals = request->residuals,
-                                .which = evaluator->free_values, .count = gradient ? evaluator->free_count : 0,
+    const rd_scoring scoring = {.values = values,
+                                .sink = request->sink,
+                                .residuals = request->residuals,
+                                .which = evaluator->free_values,
+                                .count = gradient ? evaluator->free_count : 0,
                                 .gradient = gradient};
     rd_status status = run_parts(evaluator, &scoring, request->keep_steps, outcome, error);
     if (status || !gradient)
@@ -190,8 +201,12 @@ rd_status rd_linearise(rd_evaluator *evaluator, const double *values, const size
     const size_t length = rd_residual_count(problem);
     rd_outcome outcome;
     if (!self->is_spatial) {
-        const rd_scoring scoring = {.values = values, .residuals = residuals, .which = which,
-                                    .count = count, .jacobian = jacobian, .column_length = length};
+        const rd_scoring scoring = {.values = values,
+                                    .residuals = residuals,
+                                    .which = which,
+                                    .count = count,
+                                    .jacobian = jacobian,
+                                    .column_length = length};
         return run_parts(self, &scoring, true, &outcome, error);
     }
     if (!self->moved)
@@ -199,14 +214,17 @@ rd_status rd_linearise(rd_evaluator *evaluator, const double *values, const size
     if (!self->moved)
         return rd_out_of_memory(error);
     memcpy(self->moved, values, sizeof *values * problem->value_count);
-    rd_status status = run_parts(self, &(rd_scoring){.values = values, .residuals = residuals}, true, &outcome, error);
+    rd_status status = run_parts(self, &(rd_scoring){.values = values, .residuals = residuals},
+                                 true, &outcome, error);
     for (int j = 0; j < count && !status; j++) {
         const size_t index = which[j];
         const double size = rd_difference_step(problem, values, index);
         double *column = jacobian + (size_t)j * length;
-        self->moved[index] += values[index] + size <= rd_value_range(problem, index).upper ? size : -size;
+        self->moved[index] +=
+            values[index] + size <= rd_value_range(problem, index).upper ? size : -size;
         const double step = self->moved[index] - values[index];
-        status = run_parts(self, &(rd_scoring){.values = self->moved, .residuals = column}, true, &outcome, error);
+        status = run_parts(self, &(rd_scoring){.values = self->moved, .residuals = column}, true,
+                           &outcome, error);
         self->moved[index] = values[index];
         for (size_t i = 0; i < length; i++)
             column[i] = (column[i] - residuals[i]) / step;

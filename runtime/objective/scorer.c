@@ -6,7 +6,8 @@
 typedef struct {
     size_t first_residual;
     long points;
-    /* With frames held out: the latest fitted data, per slot or probe, and how many rows made each. */
+    /* With frames held out: the latest fitted data, per slot or probe, and how many rows made each.
+     */
     int memory_size;
     double *latest, *repeats;
 } track;
@@ -24,15 +25,18 @@ struct rd_scorer {
     double *mu, *moved_u;            /* states */
 };
 
-static size_t first_point(const rd_experiment *experiment, const rd_observation *observation, int frame) {
-    return observation->rows ? (size_t)(observation->rows->frame_start[frame] - observation->rows->frame_start[0])
-                             : (size_t)frame * (size_t)experiment->grid.slot_count;
+static size_t first_point(const rd_experiment *experiment, const rd_observation *observation,
+                          int frame) {
+    return observation->rows
+               ? (size_t)(observation->rows->frame_start[frame] - observation->rows->frame_start[0])
+               : (size_t)frame * (size_t)experiment->grid.slot_count;
 }
 
 size_t rd_experiment_residuals(const rd_experiment *experiment) {
     size_t count = 0;
     for (int i = 0; i < experiment->observation_count; i++)
-        count += first_point(experiment, &experiment->observations[i], experiment->observations[i].fitted_count);
+        count += first_point(experiment, &experiment->observations[i],
+                             experiment->observations[i].fitted_count);
     return count;
 }
 
@@ -50,15 +54,16 @@ rd_scorer *rd_scorer_create(const rd_problem *problem, int experiment, rd_pool *
         residuals += first_point(e, observation, observation->fitted_count);
         if (observation->fitted_count == observation->frame_count)
             continue;
-        tracks[i].memory_size = observation->rows ? observation->rows->probe_count : e->grid.slot_count;
+        tracks[i].memory_size =
+            observation->rows ? observation->rows->probe_count : e->grid.slot_count;
         tracks[i].latest = RD_NEW(pool, double, tracks[i].memory_size);
         tracks[i].repeats = RD_NEW(pool, double, tracks[i].memory_size);
     }
     if (e->grid.lattice.dims == 0) {
         self->gradient = RD_NEW(pool, double, problem->value_count);
         self->moved_values = RD_NEW(pool, double, problem->model->parameter_count);
-        self->mu = RD_NEW(pool, double, problem->model->species_count * RD_LANES);
-        self->moved_u = RD_NEW(pool, double, problem->model->species_count * RD_LANES);
+        self->mu = RD_NEW(pool, double, problem->model->species_count *RD_LANES);
+        self->moved_u = RD_NEW(pool, double, problem->model->species_count *RD_LANES);
     }
     return rd_comparison_create(&self->comparison, problem, e, pool) ? self : NULL;
 }
@@ -105,8 +110,8 @@ static void remember(const rd_comparison *c, const track *t) {
         }
 }
 
-/* The forecast that nothing changes gets the same gain per frame as the model, or fading alone would
- * let any model beat it. */
+/* The forecast that nothing changes gets the same gain per frame as the model, or fading alone
+ * would let any model beat it. */
 static void tally_unchanged(const rd_comparison *c, const track *t, rd_misfit *misfit) {
     double overlap = 0, power = 0;
     for (int i = 0; i < c->count && c->observation->spec.gain_per_frame; i++)
@@ -139,7 +144,8 @@ static void chain_to_gradient(rd_scorer *self, const double *tangents) {
 
 static bool reads_value(const rd_expr *expr, size_t value) {
     for (int i = 0; i < expr->operand_count; i++)
-        if (expr->operands[i].kind == RD_OPERAND_PARAMETER && (size_t)expr->operands[i].index == value)
+        if (expr->operands[i].kind == RD_OPERAND_PARAMETER &&
+            (size_t)expr->operands[i].index == value)
             return true;
     return false;
 }
@@ -184,7 +190,8 @@ static rd_status chain_to_jacobian(rd_scorer *self, const rd_observation *observ
                 self->moved_u[i * RD_LANES] = u[i * RD_LANES] + side * step * tangents[i];
             if (value < parameters)
                 self->moved_values[value] = scoring->values[value] + side * step;
-            rd_status status = rd_compare(c, observation, frame, self->moved_values, self->moved_u, error);
+            rd_status status =
+                rd_compare(c, observation, frame, self->moved_values, self->moved_u, error);
             if (status)
                 return status;
             for (int i = 0; i < c->count; i++)
@@ -204,8 +211,8 @@ static rd_status score_frame(rd_scorer *self, int index, int frame, const double
     rd_comparison *c = &self->comparison;
     rd_status status = rd_compare(c, observation, frame, scoring->values, u, error);
     if (!status && scoring->sink && scoring->sink->comparison)
-        status = scoring->sink->comparison(scoring->sink->context, self->index, index, frame, c->count,
-                                           c->data, c->model, c->weight, error);
+        status = scoring->sink->comparison(scoring->sink->context, self->index, index, frame,
+                                           c->count, c->data, c->model, c->weight, error);
     if (status)
         return status;
     rd_misfit *misfit = frame < observation->fitted_count ? &self->sum.fitted : &self->sum.held_out;
@@ -255,7 +262,8 @@ static rd_status seed(void *context, const rd_stop *stop, const double *u, doubl
         const int frame = rd_frame_at(observation, stop->time);
         if (frame < 0 || frame >= observation->fitted_count)
             continue;
-        rd_status status = rd_compare(&self->comparison, observation, frame, self->scoring.values, u, error);
+        rd_status status =
+            rd_compare(&self->comparison, observation, frame, self->scoring.values, u, error);
         if (status)
             return status;
         rd_compare_adjoint(&self->comparison, mu, gradient);
@@ -277,8 +285,10 @@ rd_status rd_scorer_finish(rd_scorer *scorer, rd_outcome *outcome, rd_error *err
     for (int i = 0; i < scorer->experiment->observation_count; i++) {
         const rd_observation_spec *spec = &scorer->experiment->observations[i].spec;
         if (scorer->tracks[i].points == 0)
-            return rd_fail_at(error, RD_BAD_INPUT, spec->place, "the observation of %s has no points: %s", spec->label,
-                              spec->where ? "its condition holds nowhere that has data" : "all its data are missing");
+            return rd_fail_at(error, RD_BAD_INPUT, spec->place,
+                              "the observation of %s has no points: %s", spec->label,
+                              spec->where ? "its condition holds nowhere that has data"
+                                          : "all its data are missing");
     }
     outcome->objective += scorer->sum.objective;
     outcome->gain_count += scorer->sum.gain_count;

@@ -27,7 +27,8 @@ RD_INLINE void rd_block_load(const rd_grid *grid, int slot, int rows, const doub
     }
 }
 
-/* Lanes outside the domain repeat a cell inside it, so that a rate such as A/(A + B) is a number. */
+/* Lanes outside the domain repeat a cell inside it, so that a rate such as A/(A + B) is a number.
+ */
 RD_INLINE void rd_block_load_arguments(const rd_grid *grid, int slot, int rows, const double *state,
                                        double *block) {
     rd_block_load(grid, slot, rows, state, block);

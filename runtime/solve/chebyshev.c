@@ -48,15 +48,19 @@ int rd_chebyshev_exponential(double a, double accuracy, double *c, double *slope
     return degree;
 }
 
-/* Clenshaw's recurrence, bₖ = cₖ u + 2X bₖ₊₁ − bₖ₊₂, which ends with c₀ u + X b₁ − b₂. The top bₖ is
- * a multiple of u and is never stored. */
+/* Clenshaw's recurrence, bₖ = cₖ u + 2X bₖ₊₁ − bₖ₊₂, which ends with c₀ u + X b₁ − b₂. The top bₖ
+ * is a multiple of u and is never stored. */
 void rd_chebyshev_apply(const rd_grid *grid, int threads, const double *c, int degree,
                         const double *u, double *out, double *const work[2]) {
     const double unit = grid->radius > 0 ? 2 / grid->radius : 0;
     for (int k = degree - 1; k >= 0; k--) {
         const double twice = k ? 2 : 1;
-        rd_sweep terms = {.a = twice * unit, .b = twice, .x = work[(k + 1) % 2],
-                          .c = c[k], .y = u, .out = k ? work[k % 2] : out};
+        rd_sweep terms = {.a = twice * unit,
+                          .b = twice,
+                          .x = work[(k + 1) % 2],
+                          .c = c[k],
+                          .y = u,
+                          .out = k ? work[k % 2] : out};
         if (k == degree - 1) {
             terms.x = u;
             terms.a *= c[degree];

@@ -1,6 +1,7 @@
 /* Along an axis of n cells, cos(πk(i + ½)/n) is an eigenvector of the stencil, with the eigenvalue
  * −(4/h²) sin²(πk/2n). Modes that a step damps below rounding are never computed, so the transforms
- * are products with thin matrices, which for few modes is less work than a fast transform of all. */
+ * are products with thin matrices, which for few modes is less work than a fast transform of all.
+ */
 #include "runtime/solve/cosine.h"
 
 #include <math.h>
@@ -48,10 +49,10 @@ rd_cosines *rd_cosines_create(const rd_grid *grid, rd_pool *pool) {
     rd_cosines *self = RD_NEW(pool, rd_cosines, 1);
     for (int axis = 0; axis < 3 && self; axis++) {
         const int n = grid->lattice.size[axis], modes = stored_modes(grid, axis);
-        double *table = self->by_mode[axis] = RD_NEW(pool, double, modes * padded(n));
+        double *table = self->by_mode[axis] = RD_NEW(pool, double, modes *padded(n));
         double *circle = RD_NEW(pool, double, 4 * n);
         if (axis == 0)
-            self->by_cell = RD_NEW(pool, double, n * padded(modes));
+            self->by_cell = RD_NEW(pool, double, n *padded(modes));
         if (pool->failed)
             return NULL;
         for (int i = 0; i < 4 * n; i++)
@@ -80,7 +81,8 @@ typedef struct {
 RD_VECTORISED static void multiply_strip(void *context, int index, int thread) {
     (void)thread;
     const product p = *(const product *)context;
-    const int strips = p.columns / RD_LANES, matrix = index / strips, column = index % strips * RD_LANES;
+    const int strips = p.columns / RD_LANES, matrix = index / strips,
+              column = index % strips * RD_LANES;
     const double *b = p.b + (long)matrix * p.depth * p.b_row + column;
     double *out = p.out + (long)matrix * p.rows * p.columns + column;
     for (int first = 0; first < p.rows; first += ROWS) {
@@ -135,12 +137,18 @@ void rd_cosines_diffuse(const rd_cosines *cosines, int threads, double spread, c
     const int rows = modes[1] * modes[2];
     double *const *table = cosines->by_mode;
     if (n[2] > 1)
-        u = multiply(threads, (product){1, modes[2], n[2], plane, table[2], padded(n[2]), 1, u, plane, work[1]});
-    multiply(threads, (product){modes[2], modes[1], n[1], width, table[1], padded(n[1]), 1, u, width, work[0]});
-    multiply(threads, (product){1, rows, n[0], padded(modes[0]), work[0], width, 1, cosines->by_cell, padded(stored_modes(grid, 0)), work[1]});
+        u = multiply(threads, (product){1, modes[2], n[2], plane, table[2], padded(n[2]), 1, u,
+                                        plane, work[1]});
+    multiply(threads, (product){modes[2], modes[1], n[1], width, table[1], padded(n[1]), 1, u,
+                                width, work[0]});
+    multiply(threads, (product){1, rows, n[0], padded(modes[0]), work[0], width, 1,
+                                cosines->by_cell, padded(stored_modes(grid, 0)), work[1]});
     damp(grid, modes, spread, work[1]);
-    multiply(threads, (product){1, rows, modes[0], width, work[1], padded(modes[0]), 1, table[0], width, work[0]});
-    multiply(threads, (product){modes[2], n[1], modes[1], width, table[1], 1, padded(n[1]), work[0], width, n[2] > 1 ? work[1] : out});
+    multiply(threads, (product){1, rows, modes[0], width, work[1], padded(modes[0]), 1, table[0],
+                                width, work[0]});
+    multiply(threads, (product){modes[2], n[1], modes[1], width, table[1], 1, padded(n[1]), work[0],
+                                width, n[2] > 1 ? work[1] : out});
     if (n[2] > 1)
-        multiply(threads, (product){1, n[2], modes[2], plane, table[2], 1, padded(n[2]), work[1], plane, out});
+        multiply(threads, (product){1, n[2], modes[2], plane, table[2], 1, padded(n[2]), work[1],
+                                    plane, out});
 }

@@ -74,7 +74,8 @@ static int jacobian(double t, N_Vector y, N_Vector dy, SUNMatrix matrix, void *d
     /* Newton's method converges without an entry such as the slope of √A at 0. */
     for (int e = 0; e < pattern->count; e++)
         if (isfinite(self->jacobian[e * RD_LANES]))
-            SM_ELEMENT_D(matrix, pattern->row[e], pattern->column[e]) = self->jacobian[e * RD_LANES];
+            SM_ELEMENT_D(matrix, pattern->row[e], pattern->column[e]) =
+                self->jacobian[e * RD_LANES];
     return 0;
 }
 
@@ -96,7 +97,7 @@ static bool configure(rd_cvodes *self) {
     const rd_system *s = self->system;
     self->u = RD_NEW(&self->pool, double, s->size);
     self->r = RD_NEW(&self->pool, double, s->size);
-    self->jacobian = RD_NEW(&self->pool, double, s->network->jacobian.count * RD_LANES);
+    self->jacobian = RD_NEW(&self->pool, double, s->network->jacobian.count *RD_LANES);
     if (self->pool.failed || SUNContext_Create(NULL, &self->context) != 0)
         return false;
     self->y = rd_nvector_create(s->species, self->context);
@@ -168,7 +169,8 @@ static bool start_tangents(rd_cvodes *self, double *const *s) {
     void *m = self->memory;
     return !(is_new ? CVodeSensInit(m, count, CV_STAGGERED, tangent_rates, self->ys)
                     : CVodeSensReInit(m, CV_STAGGERED, self->ys)) &&
-           !CVodeSensSStolerances(m, self->stretch.relative, (double *)self->stretch.tangent_absolute) &&
+           !CVodeSensSStolerances(m, self->stretch.relative,
+                                  (double *)self->stretch.tangent_absolute) &&
            !CVodeSetSensErrCon(m, SUNTRUE);
 }
 
@@ -185,8 +187,8 @@ rd_status rd_cvodes_start(rd_cvodes *cvodes, const rd_stretch *stretch, const do
      * a fast reaction needs, however late an event comes. */
     void *m = self->memory;
     if (CVodeReInit(m, 0, self->y) || CVodeSStolerances(m, stretch->relative, stretch->absolute) ||
-        CVodeSetStopTime(m, stretch->to - stretch->from) || CVodeSetMaxStep(m, stretch->longest_step) ||
-        !start_tangents(self, s))
+        CVodeSetStopTime(m, stretch->to - stretch->from) ||
+        CVodeSetMaxStep(m, stretch->longest_step) || !start_tangents(self, s))
         return rd_out_of_memory(error);
     return RD_OK;
 }
@@ -197,7 +199,8 @@ static rd_status explain(rd_cvodes *self, bool is_out_of_steps, double reached, 
         *error = self->fault;
         return error->status;
     }
-    const double time = self->stretch.holds_inputs ? s->experiment->start_time : self->stretch.from + reached;
+    const double time =
+        self->stretch.holds_inputs ? s->experiment->start_time : self->stretch.from + reached;
     load(self, reached, self->y);
     s->kernels->rates(1, s->k, s->v, self->u, self->r);
     const size_t fastest = rd_system_worst(s, self->r), largest = rd_system_worst(s, self->u);
@@ -224,7 +227,8 @@ rd_status rd_cvodes_advance(rd_cvodes *cvodes, double time, double *u, double *c
         rd_status status = rd_system_poll(self->system, error);
         if (status)
             return status;
-        if (flag < 0 && (flag != CV_TOO_MUCH_WORK || *budget < 0 || reached - before <= 1e3 * DBL_EPSILON * reached))
+        if (flag < 0 && (flag != CV_TOO_MUCH_WORK || *budget < 0 ||
+                         reached - before <= 1e3 * DBL_EPSILON * reached))
             return explain(self, *budget < 0, reached, error);
     }
     spread(self, self->y, u);

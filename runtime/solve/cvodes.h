@@ -9,9 +9,9 @@ typedef struct rd_cvodes rd_cvodes;
 /* The stretch of time in which the equations are smooth. */
 typedef struct {
     double from, to;
-    bool holds_inputs; /* at the experiment's start time */
-    double longest_step; /* 0 for no limit */
-    double relative, absolute; /* tolerances */
+    bool holds_inputs;              /* at the experiment's start time */
+    double longest_step;            /* 0 for no limit */
+    double relative, absolute;      /* tolerances */
     const double *tangent_absolute; /* per value followed */
 } rd_stretch;
 

@@ -24,10 +24,10 @@ typedef struct {
 
 struct rd_diffuser {
     const rd_system *system;
-    scratch *scratch; /* per thread */
+    scratch *scratch;     /* per thread */
     double *inverse_mass; /* null if every mass is 1 */
-    int *order;       /* the species, fastest first */
-    int band_threads; /* 1 when threads take a species each */
+    int *order;           /* the species, fastest first */
+    int band_threads;     /* 1 when threads take a species each */
     int room;
     rd_cosines *cosines; /* made when some step could use them */
     double accuracy;
@@ -94,10 +94,11 @@ rd_status rd_diffuser_prepare(rd_diffuser *diffuser, double longest, double tole
             return rd_out_of_memory(error);
     }
     if (a > LARGEST_A)
-        return rd_fail(error, RD_NUMERICAL,
-                       "%s diffuses too fast to follow on this grid (%g µm²/s for %g s): use larger "
-                       "pixels, a smaller diffusivity or --method implicit",
-                       s->problem->model->species[self->order[0]], fastest, longest);
+        return rd_fail(
+            error, RD_NUMERICAL,
+            "%s diffuses too fast to follow on this grid (%g µm²/s for %g s): use larger "
+            "pixels, a smaller diffusivity or --method implicit",
+            s->problem->model->species[self->order[0]], fastest, longest);
     self->accuracy = 1e-2 * tolerance;
     bool is_balanced = work >= 2 * s->threads * sqrt(fastest);
     self->band_threads = is_balanced || s->slots < 16384 ? 1 : s->threads;
@@ -145,7 +146,8 @@ static void diffuse_species(void *context, int rank, int thread) {
         rd_cosines_diffuse(self->cosines, self->band_threads, spread, u, out, own->field);
         return;
     }
-    int degree = rd_chebyshev_exponential(exponent(self, species), self->accuracy, own->c, own->slope);
+    int degree =
+        rd_chebyshev_exponential(exponent(self, species), self->accuracy, own->c, own->slope);
     apply_series(self, own, degree, u, out);
 }
 
@@ -196,9 +198,14 @@ RD_VECTORISED static void adjoint_species(void *context, int rank, int thread) {
         double slope = own->slope[0] * product;
         for (int k = 1; k <= degree; k++) {
             const double twice = k > 1 ? 2 : 1;
-            rd_sweep terms = {.a = twice * 2 / s->grid->radius, .b = twice,
-                              .x = own->field[(k + 1) % 2], .c = own->c[k], .y = u, .e = -1,
-                              .z = k > 1 ? own->field[k % 2] : NULL, .out = own->field[k % 2]};
+            rd_sweep terms = {.a = twice * 2 / s->grid->radius,
+                              .b = twice,
+                              .x = own->field[(k + 1) % 2],
+                              .c = own->c[k],
+                              .y = u,
+                              .e = -1,
+                              .z = k > 1 ? own->field[k % 2] : NULL,
+                              .out = own->field[k % 2]};
             slope += own->slope[k] * rd_sweep_grid(s->grid, self->band_threads, &terms, mu);
         }
         s->dd[species] += slope * self->tau * s->grid->radius / 2;

@@ -1,11 +1,11 @@
-/* Alexander's two-stage SDIRK method: second order, L-stable and stiffly accurate, so a fast binding
- * ends every step in equilibrium. With f the whole right side, γ = 1 − 1/√2, σ = 1/(γh) and
+/* Alexander's two-stage SDIRK method: second order, L-stable and stiffly accurate, so a fast
+ * binding ends every step in equilibrium. With f the whole right side, γ = 1 − 1/√2, σ = 1/(γh) and
  * κ = (1 − γ)/γ,
  *
  *     σ (U₁ − u) = f(t + γh, U₁),    σ (U₂ − u − κ (U₁ − u)) = f(t + h, U₂),    u' = limit(U₂).
  *
- * With Aᵢ = σ − ∂f/∂u at Uᵢ, the adjoint is A₂ᵀ w₂ = μ', A₁ᵀ w₁ = κσ w₂, μ = σ w₁ + (1 − κ)σ w₂, and
- * each stage adds wᵢ·∂f/∂θ to the derivative by θ. */
+ * With Aᵢ = σ − ∂f/∂u at Uᵢ, the adjoint is A₂ᵀ w₂ = μ', A₁ᵀ w₁ = κσ w₂, μ = σ w₁ + (1 − κ)σ w₂,
+ * and each stage adds wᵢ·∂f/∂θ to the derivative by θ. */
 #include "runtime/solve/implicit.h"
 
 #include <math.h>
@@ -82,7 +82,8 @@ static rd_status solve_stage(rd_implicit *self, const rd_implicit_step *step, in
                           "defeats the implicit solver", step->from, error);
 }
 
-/* The line through u and U₁, except that it may not fall far: a quadratic has a negative root too. */
+/* The line through u and U₁, except that it may not fall far: a quadratic has a negative root too.
+ */
 static void guess_second_stage(const rd_implicit *self, const double *u) {
     const double *first = self->first;
     const bool keeps_sign = self->system->network->keeps_sign;

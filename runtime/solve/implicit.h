@@ -9,7 +9,7 @@ typedef struct rd_implicit rd_implicit;
 
 typedef struct {
     double h;
-    double from;      /* the time at which it starts */
+    double from;       /* the time at which it starts */
     bool holds_inputs; /* at their value at `from` */
     bool by_kinsol;
     double tolerance; /* of the nonlinear solves */

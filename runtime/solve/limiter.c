@@ -1,10 +1,12 @@
-/* Negative values become 0, and each species is then scaled by a factor fᵢ that takes the added mass
- * back. With W the conservation laws, p the mass of each species' positive part and b the totals,
+/* Negative values become 0, and each species is then scaled by a factor fᵢ that takes the added
+ * mass back. With W the conservation laws, p the mass of each species' positive part and b the
+ * totals,
  *
  *     f = 1 + Wᵀλ,    (W diag(p) Wᵀ) λ = b − W p,
  *
  * which is the least relative change that restores them. It is continuous in u, so J stays
- * continuous in the parameters. The same scaling removes what an iterative solve leaves of drift. */
+ * continuous in the parameters. The same scaling removes what an iterative solve leaves of drift.
+ */
 #include "runtime/solve/limiter.h"
 
 #include <math.h>
@@ -15,7 +17,7 @@ struct rd_limiter {
     const rd_system *system;
     double *positive, *excess; /* per species: p, and the mass to gain */
     double *growth;            /* per species: f − 1 */
-    double *deepest; /* per species */
+    double *deepest;           /* per species */
     double *pull;              /* per species, in the adjoint */
     double *cholesky, *lambda;
     /* The arguments of the present call. */
@@ -34,7 +36,7 @@ rd_limiter *rd_limiter_create(const rd_system *system, rd_pool *pool) {
                          .growth = RD_NEW(pool, double, system->species),
                          .deepest = RD_NEW(pool, double, system->species),
                          .pull = RD_NEW(pool, double, system->species),
-                         .cholesky = RD_NEW(pool, double, laws * laws),
+                         .cholesky = RD_NEW(pool, double, laws *laws),
                          .lambda = RD_NEW(pool, double, laws)};
     return pool->failed ? NULL : self;
 }
@@ -85,7 +87,8 @@ RD_VECTORISED static void rescale(void *context, int species, int thread) {
         out[i] = raised(u[i], least) + growth * fabs(raised(u[i], least));
 }
 
-/* A law that has no mass, or repeats the earlier ones on the species present, gets a zero column. */
+/* A law that has no mass, or repeats the earlier ones on the species present, gets a zero column.
+ */
 static void factor(const rd_limiter *self) {
     const int n = self->system->species, count = self->system->network->law_count;
     const double *laws = self->system->network->laws;
@@ -187,7 +190,8 @@ RD_VECTORISED static void spread_pull(void *context, int species, int thread) {
         mu[i] = u[i] < 0 ? mass[i] * pull : mu[i] + growth * (mu[i] - mass[i] * pull);
 }
 
-/* A step conserves the totals, so those of the reference are those of u as far as derivatives go. */
+/* A step conserves the totals, so those of the reference are those of u as far as derivatives go.
+ */
 void rd_limit_adjoint(rd_limiter *limiter, const double *u, double *mu) {
     const rd_system *s = limiter->system;
     if (!s->network->keeps_sign)

@@ -10,7 +10,8 @@ typedef struct rd_limiter rd_limiter;
 rd_limiter *rd_limiter_create(const rd_system *system, rd_pool *pool);
 
 /* Gives `out`, which may be u, the totals of `reference`: an earlier state, or u itself. Fails
- * where u is not finite, or so negative that no such state is near. With no `out`, only makes ready for the adjoint. */
+ * where u is not finite, or so negative that no such state is near. With no `out`, only makes ready
+ * for the adjoint. */
 rd_status rd_limit(rd_limiter *limiter, const double *u, const double *reference, double *out,
                    double time, rd_error *error);
 

@@ -1,5 +1,6 @@
 /* Griewank's binomial checkpointing. With c checkpoints, C(c + r, r) operations can be reversed by
- * running none of them more than r times. Where every state fits, r is 1 and nothing is repeated. */
+ * running none of them more than r times. Where every state fits, r is 1 and nothing is repeated.
+ */
 #include "runtime/solve/march.h"
 
 #include <math.h>
@@ -30,13 +31,14 @@ static double *checkpoint(const rd_march *march, int index) {
 }
 
 static bool reserve_tape(rd_march *march) {
-    const double affordable = fmax(1, floor((double)march->memory / 8 / (double)tape_stride(march)));
+    const double affordable =
+        fmax(1, floor((double)march->memory / 8 / (double)tape_stride(march)));
     if (march->capacity >= fmin(affordable, march->op_count))
         return true;
     /* Room to grow costs nothing until it is touched. A machine with less to give gets repeats. */
     for (int count = (int)fmin(affordable, 1.5 * march->op_count); count > 0; count /= 2) {
         rd_pool_free(&march->tape_pool);
-        march->tape = RD_NEW(&march->tape_pool, double, (size_t)count * tape_stride(march));
+        march->tape = RD_NEW(&march->tape_pool, double, (size_t)count *tape_stride(march));
         march->position = RD_NEW(&march->tape_pool, int, count);
         march->capacity = march->tape_pool.failed ? 0 : count;
         if (march->capacity)
@@ -107,7 +109,8 @@ rd_status rd_march_forward(rd_march *march, const rd_observer *observer, bool fo
     march->last = initial;
     rd_status status = rd_system_initial(march->stepper->system, initial, error);
     if (!status)
-        status = advance(march, observer, 0, end, for_adjoint ? march->capacity : 0, &march->last, error);
+        status = advance(march, observer, 0, end, for_adjoint ? march->capacity : 0, &march->last,
+                         error);
     return status ? status : visit(march, observer, end, march->last, error);
 }
 
@@ -124,7 +127,8 @@ rd_status rd_march_backward(rd_march *march, const rd_observer *observer, double
             while (march->position[march->depth - 1] > at)
                 march->depth--;
             u = checkpoint(march, march->depth - 1);
-            status = advance(march, NULL, march->position[march->depth - 1], at, march->capacity, &u, error);
+            status = advance(march, NULL, march->position[march->depth - 1], at, march->capacity,
+                             &u, error);
         }
         const rd_op *op = &march->ops[at];
         if (!status)

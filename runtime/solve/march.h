@@ -13,7 +13,7 @@ typedef struct {
     rd_op *ops;
     double *states[3]; /* scratch between runs; the last holds μ in an adjoint sweep */
 
-    double *tape; /* the checkpoints, a stack */
+    double *tape;  /* the checkpoints, a stack */
     int *position; /* of each: the operation that it precedes */
     int capacity, depth;
     const double *last; /* the state at the end of the forward run */

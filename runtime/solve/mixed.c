@@ -37,7 +37,8 @@ rd_status rd_mixed_create(rd_system *system, rd_mixed **mixed, rd_error *error) 
     self->u = RD_NEW(&self->pool, double, system->size);
     self->other = RD_NEW(&self->pool, double, system->size);
     self->peaks = RD_NEW(&self->pool, double, system->species);
-    return self->pool.failed || (system->species && !self->cvodes) ? rd_out_of_memory(error) : RD_OK;
+    return self->pool.failed || (system->species && !self->cvodes) ? rd_out_of_memory(error)
+                                                                   : RD_OK;
 }
 
 void rd_mixed_free(rd_mixed *mixed) {
@@ -70,10 +71,12 @@ static rd_status start(rd_mixed *self, rd_stretch stretch, rd_error *error) {
 }
 
 /* Follows the equations, since where they settle can depend on the way there. Steady means that
- * several ever longer stretches change ever less: a slow process that has yet to show changes more. */
+ * several ever longer stretches change ever less: a slow process that has yet to show changes more.
+ */
 static rd_status settle(rd_mixed *self, rd_error *error) {
     const rd_system *s = self->system;
-    const double span = self->timeline.stops[self->timeline.count - 1].time - s->experiment->start_time;
+    const double span =
+        self->timeline.stops[self->timeline.count - 1].time - s->experiment->start_time;
     const double first = 1e-6, last = 1e30;
     rd_status status = start(self, (rd_stretch){.to = 8 * last, .holds_inputs = true}, error);
     double previous = 0, time = first;
@@ -87,13 +90,18 @@ static rd_status settle(rd_mixed *self, rd_error *error) {
         for (int i = 0; i < s->species; i++) {
             const double now = self->u[i * RD_LANES];
             self->peaks[i] = fmax(self->peaks[i], fabs(now));
-            const double relative = fabs(now - self->other[i * RD_LANES]) / fmax(self->peaks[i], 1e-280);
+            const double relative =
+                fabs(now - self->other[i * RD_LANES]) / fmax(self->peaks[i], 1e-280);
             worst = relative > change ? i : worst;
             change = fmax(change, relative);
         }
         if (time > last || (status == RD_NUMERICAL && self->budget < 0))
-            return rd_system_fail(s, (size_t)worst * RD_LANES, "reaches no steady state", s->experiment->start_time, error);
-        quiet = change <= 10 * self->tolerance && (change <= previous || change < 1e-2 * self->tolerance) ? quiet + 1 : 0;
+            return rd_system_fail(s, (size_t)worst * RD_LANES, "reaches no steady state",
+                                  s->experiment->start_time, error);
+        quiet = change <= 10 * self->tolerance &&
+                        (change <= previous || change < 1e-2 * self->tolerance)
+                    ? quiet + 1
+                    : 0;
         previous = change;
     }
     return status;
@@ -136,7 +144,8 @@ static rd_status integrate(rd_mixed *self, long budget, const rd_observer *obser
     self->budget = budget;
     for (const rd_stop *stop = first; stop <= last && !status; stop++) {
         if (stop > first && self->cvodes)
-            status = rd_cvodes_advance(self->cvodes, stop->time, self->u, self->s, &self->budget, error);
+            status =
+                rd_cvodes_advance(self->cvodes, stop->time, self->u, self->s, &self->budget, error);
         if (!status)
             status = arrive(self, stop, observer, error);
         if (status || !self->cvodes || stop == last || (stop > first && !ends_stretch(stop)))
@@ -146,7 +155,9 @@ static rd_status integrate(rd_mixed *self, long budget, const rd_observer *obser
             end++;
         /* An input could do anything between two samples. */
         const double longest = s->inputs_vary ? (last->time - first->time) / 200 : 0;
-        status = start(self, (rd_stretch){.from = stop->time, .to = end->time, .longest_step = longest}, error);
+        status =
+            start(self, (rd_stretch){.from = stop->time, .to = end->time, .longest_step = longest},
+                  error);
     }
     return status;
 }
@@ -169,7 +180,8 @@ rd_status rd_mixed_run(rd_mixed *mixed, const rd_run_request *request, const siz
     for (int j = 0; j < self->tangents.count; j++)
         self->s[j] = self->all_tangents + self->tangents.column[j] * s->species;
     self->tolerance = fmax(request->tolerance, 1e-14);
-    const long budget = (request->keep_steps ? TRIAL_STEPS : PATIENT_STEPS) + 100L * self->timeline.count;
+    const long budget =
+        (request->keep_steps ? TRIAL_STEPS : PATIENT_STEPS) + 100L * self->timeline.count;
     rd_status status = RD_NUMERICAL;
     for (size_t i = 0; i < sizeof FLOORS / sizeof *FLOORS && status == RD_NUMERICAL; i++) {
         self->floor = FLOORS[i];

@@ -23,7 +23,7 @@ typedef struct {
     int *parent;   /* per slot, in the next level; 0 outside the domain */
     double *share; /* per slot: its weight in the mean over its parent */
     double *jacobian, *lu;
-    double *b, *x; /* on coarse levels */
+    double *b, *x;    /* on coarse levels */
     double *coupling; /* N x */
     int threads;
 } level;
@@ -64,7 +64,8 @@ static bool add_level(rd_multigrid *self) {
         if (fine->parent[slot] < 0)
             fine->parent[slot] = 0;
         else
-            fine->share[slot] = ratio * fine->grid->mass[slot] / coarse->grid->mass[fine->parent[slot]];
+            fine->share[slot] =
+                ratio * fine->grid->mass[slot] / coarse->grid->mass[fine->parent[slot]];
     }
     return true;
 }
@@ -75,7 +76,8 @@ rd_multigrid *rd_multigrid_create(const rd_system *system) {
         return NULL;
     *self = (rd_multigrid){.system = system, .level_count = 1, .levels[0].grid = system->grid};
     bool ok = true;
-    while (ok && self->level_count < MOST_LEVELS && self->levels[self->level_count - 1].grid->radius > 0)
+    while (ok && self->level_count < MOST_LEVELS &&
+           self->levels[self->level_count - 1].grid->radius > 0)
         ok = add_level(self);
     for (level *at = self->levels; at < self->levels + self->level_count; at++) {
         const size_t slots = (size_t)at->grid->slot_count, size = slots * (size_t)system->species;
@@ -88,7 +90,7 @@ rd_multigrid *rd_multigrid_create(const rd_system *system) {
     }
     self->blocks = RD_NEW(&self->pool, double *, system->threads);
     for (int t = 0; self->blocks && t < system->threads; t++)
-        self->blocks[t] = RD_NEW(&self->pool, double, system->species * RD_LANES);
+        self->blocks[t] = RD_NEW(&self->pool, double, system->species *RD_LANES);
     if (ok && !self->pool.failed)
         return self;
     rd_multigrid_free(self);
@@ -113,8 +115,10 @@ static void average_jacobians(const level *fine, int entries) {
     memset(coarse->jacobian, 0, sizeof(double) * (size_t)coarse->grid->slot_count * entries);
     for (int slot = 0; slot < fine->grid->slot_count; slot++) {
         const int parent = fine->parent[slot];
-        const double *from = fine->jacobian + (size_t)(slot - slot % RD_LANES) * entries + slot % RD_LANES;
-        double *to = coarse->jacobian + (size_t)(parent - parent % RD_LANES) * entries + parent % RD_LANES;
+        const double *from =
+            fine->jacobian + (size_t)(slot - slot % RD_LANES) * entries + slot % RD_LANES;
+        double *to =
+            coarse->jacobian + (size_t)(parent - parent % RD_LANES) * entries + parent % RD_LANES;
         for (int entry = 0; entry < entries; entry++)
             to[entry * RD_LANES] += fine->share[slot] * from[entry * RD_LANES];
     }
@@ -129,9 +133,11 @@ RD_VECTORISED static void factor_tile(void *context, int tile, int thread) {
         for (int i = 0; i < s->species; i++) {
 #pragma omp simd
             for (int lane = 0; lane < RD_LANES; lane++)
-                shift[i * RD_LANES + lane] = p->self->sigma + THETA * s->d[i] * grid->diagonal[slot + lane];
+                shift[i * RD_LANES + lane] =
+                    p->self->sigma + THETA * s->d[i] * grid->diagonal[slot + lane];
         }
-        s->kernels->factor(RD_LANES, shift, p->at->jacobian + (size_t)slot * s->network->jacobian.count,
+        s->kernels->factor(RD_LANES, shift,
+                           p->at->jacobian + (size_t)slot * s->network->jacobian.count,
                            p->at->lu + (size_t)slot * s->network->factor_size);
     }
 }
@@ -144,7 +150,8 @@ void rd_multigrid_factor(rd_multigrid *multigrid, double sigma) {
     multigrid->sigma = sigma;
     for (multigrid->depth = 1;; multigrid->depth++) {
         const level *at = &multigrid->levels[multigrid->depth - 1];
-        rd_run_even(at->threads, tile_count(at->grid), factor_tile, &(pass){.self = multigrid, .at = at});
+        rd_run_even(at->threads, tile_count(at->grid), factor_tile,
+                    &(pass){.self = multigrid, .at = at});
         if (multigrid->depth == multigrid->level_count ||
             fastest * at->grid->radius / 2 < RESOLVED * sigma)
             return;
@@ -188,9 +195,11 @@ RD_VECTORISED static void couple_band(void *context, int band, int thread) {
         if (s->d[i] == 0)
             continue;
         const size_t start = (size_t)i * grid->slot_count;
-        const double d = p->image ? -s->d[i] : s->d[i], *x = p->in + start, *diagonal = grid->diagonal;
+        const double d = p->image ? -s->d[i] : s->d[i], *x = p->in + start,
+                     *diagonal = grid->diagonal;
         double *out = (p->image ? p->image : p->at->coupling) + start;
-        rd_sweep_band(grid, band, &(rd_sweep){.a = d, .x = x, .c = 1, .y = p->image ? out : NULL, .out = out});
+        rd_sweep_band(grid, band,
+                      &(rd_sweep){.a = d, .x = x, .c = 1, .y = p->image ? out : NULL, .out = out});
 #pragma omp simd
         for (int slot = first; slot < end; slot++)
             out[slot] += THETA * d * diagonal[slot] * x[slot];
@@ -257,8 +266,11 @@ RD_VECTORISED static void multiply_band(void *context, int band, int thread) {
     const rd_pattern *pattern = &s->network->jacobian;
     const size_t slots = (size_t)s->slots;
     for (int i = 0; i < s->species; i++)
-        rd_sweep_band(s->grid, band, &(rd_sweep){.a = -s->d[i], .b = p->self->sigma,
-                                                 .x = p->in + i * slots, .out = p->out + i * slots});
+        rd_sweep_band(s->grid, band,
+                      &(rd_sweep){.a = -s->d[i],
+                                  .b = p->self->sigma,
+                                  .x = p->in + i * slots,
+                                  .out = p->out + i * slots});
     int first, end;
     rd_band_slots(s->grid, band, &first, &end);
     for (int slot = first; slot < end; slot += RD_LANES) {

@@ -14,8 +14,8 @@ void rd_multigrid_free(rd_multigrid *multigrid);
 double *rd_multigrid_jacobians(rd_multigrid *multigrid);
 void rd_multigrid_factor(rd_multigrid *multigrid, double sigma);
 
-/* One cycle, x ≈ A⁻¹ b, and A x too unless `image` is null. With `transposed`, A has ∂r/∂uᵀ in place
- * of ∂r/∂u, which makes it the adjoint under the mass. No two of the arrays overlap. */
+/* One cycle, x ≈ A⁻¹ b, and A x too unless `image` is null. With `transposed`, A has ∂r/∂uᵀ in
+ * place of ∂r/∂u, which makes it the adjoint under the mass. No two of the arrays overlap. */
 void rd_multigrid_cycle(rd_multigrid *multigrid, bool transposed, const double *b, double *x,
                         double *image);
 

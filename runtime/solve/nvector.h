@@ -1,5 +1,6 @@
-/* SUNDIALS' serial vector, with the operations that CVODES and KINSOL spend their time in replaced by
- * vectorised ones. Debian builds SUNDIALS without optimisation. Clones inherit the replacements. */
+/* SUNDIALS' serial vector, with the operations that CVODES and KINSOL spend their time in replaced
+ * by vectorised ones. Debian builds SUNDIALS without optimisation. Clones inherit the replacements.
+ */
 #ifndef RD_NVECTOR_H
 #define RD_NVECTOR_H
 

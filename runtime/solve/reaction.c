@@ -40,14 +40,15 @@ rd_reactor *rd_reactor_create(const rd_system *system, rd_pool *pool) {
         return NULL;
     *reactor = (rd_reactor){.system = system, .scratch = scratch, .findings = findings};
     for (blocks *b = scratch; b < scratch + system->threads; b++) {
-        double **by_species[] = {&b->u, &b->shift, &b->k1, &b->stage, &b->k2, &b->mu, &b->w, &b->du};
+        double **by_species[] = {&b->u,  &b->shift, &b->k1, &b->stage,
+                                 &b->k2, &b->mu,    &b->w,  &b->du};
         for (size_t i = 0; i < sizeof by_species / sizeof *by_species; i++)
-            *by_species[i] = RD_NEW(pool, double, system->species * RD_LANES);
-        b->v = RD_NEW(pool, double, network->input_count * RD_LANES);
-        b->dv = RD_NEW(pool, double, network->input_count * RD_LANES);
-        b->dk = RD_NEW(pool, double, network->constant_count * RD_LANES);
-        b->jacobian = RD_NEW(pool, double, network->jacobian.count * RD_LANES);
-        b->lu = RD_NEW(pool, double, network->factor_size * RD_LANES);
+            *by_species[i] = RD_NEW(pool, double, system->species *RD_LANES);
+        b->v = RD_NEW(pool, double, network->input_count *RD_LANES);
+        b->dv = RD_NEW(pool, double, network->input_count *RD_LANES);
+        b->dk = RD_NEW(pool, double, network->constant_count *RD_LANES);
+        b->jacobian = RD_NEW(pool, double, network->jacobian.count *RD_LANES);
+        b->lu = RD_NEW(pool, double, network->factor_size *RD_LANES);
     }
     return pool->failed ? NULL : reactor;
 }

@@ -1,11 +1,11 @@
 /* The tolerance is on the global error, so that is what is measured. A survey sets the proportions
  * of the steps, and gives the solution with each of them halved. Whole runs with the same steps cut
- * into f parts then differ as f⁻ᵖ, which shows the order p and the error of the finest (Richardson).
- * The steps that pass are kept: over them J is a smooth function, with an exact gradient. */
+ * into f parts then differ as f⁻ᵖ, which shows the order p and the error of the finest
+ * (Richardson). The steps that pass are kept: over them J is a smooth function, with an exact
+ * gradient. */
 #include "runtime/solve/spatial.h"
 
 #include <math.h>
-#include <stdio.h>
 #include <stdlib.h>
 
 #include "runtime/solve/survey.h"
@@ -32,7 +32,7 @@ struct rd_spatial {
     int sample_stride;
     size_t sample_at;
     bool keeps_samples;
-    const rd_observer *client; /* null in a run that is only for comparison */
+    const rd_observer *client;       /* null in a run that is only for comparison */
     double *peak, *seen, *gap, *top; /* per species */
     rd_pool pool, sample_pool;
 };
@@ -49,7 +49,8 @@ rd_status rd_spatial_create(rd_system *system, rd_method method, size_t memory,
     self->gap = RD_NEW(&self->pool, double, system->species);
     self->top = RD_NEW(&self->pool, double, system->species);
     rd_status status = rd_stepper_create(&self->stepper, system, error);
-    if (!status && (self->pool.failed || !rd_march_create(&self->march, &self->stepper, &self->timeline, memory)))
+    if (!status && (self->pool.failed ||
+                    !rd_march_create(&self->march, &self->stepper, &self->timeline, memory)))
         return rd_out_of_memory(error);
     return status;
 }
@@ -72,7 +73,8 @@ static bool reserve_samples(rd_spatial *self) {
     /* Odd, so that it does not keep to the same columns of an image. */
     self->sample_stride = (int)fmin(s->slots, ceil((double)rows * s->slots / MOST_SAMPLES)) | 1;
     rd_pool_free(&self->sample_pool);
-    self->samples = RD_NEW(&self->sample_pool, double, rows * (size_t)(s->slots / self->sample_stride + 1));
+    self->samples =
+        RD_NEW(&self->sample_pool, double, rows *(size_t)(s->slots / self->sample_stride + 1));
     return self->samples != NULL;
 }
 
@@ -94,10 +96,12 @@ static rd_status compare_and_pass_on(void *context, const rd_stop *stop, const d
         self->gap[i] = gap;
         self->seen[i] = fmax(self->seen[i], self->top[i]);
     }
-    return self->client ? self->client->visit(self->client->context, stop, u, tangents, error) : RD_OK;
+    return self->client ? self->client->visit(self->client->context, stop, u, tangents, error)
+                        : RD_OK;
 }
 
-static rd_observer begin_comparison(rd_spatial *self, const rd_observer *client, bool keeps_samples) {
+static rd_observer begin_comparison(rd_spatial *self, const rd_observer *client,
+                                    bool keeps_samples) {
     self->client = client;
     self->keeps_samples = keeps_samples;
     self->sample_at = 0;
@@ -134,11 +138,11 @@ static rd_status run(rd_spatial *self, double factor, const rd_observer *client,
                      double *difference, rd_error *error) {
     self->stepper.solve_tolerance = client && for_adjoint ? EXACT_SOLVE : 1e-3 * self->tolerance;
     const rd_observer observer = begin_comparison(self, client, factor > 1);
-    rd_status status = rd_survey_refine(&self->survey, factor, &self->march, &self->facts.steps, error);
+    rd_status status =
+        rd_survey_refine(&self->survey, factor, &self->march, &self->facts.steps, error);
     if (!status)
         status = rd_march_forward(&self->march, &observer, client && for_adjoint, error);
     *difference = status ? INFINITY : largest_difference(self);
-    if (getenv("TRACE")) fprintf(stderr, "scheme %d factor %g steps %ld diff %g sum %g\n", self->survey.scheme, factor, self->facts.steps, *difference, self->survey.error_sum);
     return status;
 }
 
@@ -170,7 +174,6 @@ static rd_status refine(rd_spatial *self, double previous, const rd_observer *cl
             return status;
         order = isinf(previous) ? 1.5 : observed_order(f, difference / previous);
         estimate = self->facts.error_estimate = difference / (pow(f[2] / f[1], order) - 1);
-        if (getenv("TRACE")) fprintf(stderr, "order %g estimate %g\n", order, estimate);
         if (estimate <= ACCEPTED * tolerance)
             return RD_OK;
         previous = difference;
@@ -193,7 +196,8 @@ static rd_status try_scheme(rd_spatial *self, rd_scheme scheme, const rd_observe
     const rd_observer observer = begin_comparison(self, NULL, true);
     rd_status status = prepare(self, scheme, error);
     if (!status)
-        status = rd_survey_run(&self->survey, &self->march, scheme, tolerance, &observer, self->peak, error);
+        status = rd_survey_run(&self->survey, &self->march, scheme, tolerance, &observer,
+                               self->peak, error);
     if (status || self->survey.is_too_stiff)
         return status;
     double difference;
@@ -220,9 +224,10 @@ static rd_status try_scheme(rd_spatial *self, rd_scheme scheme, const rd_observe
 static rd_status choose_steps(rd_spatial *self, const rd_observer *client, bool for_adjoint,
                               rd_error *error) {
     static const char *const names[] = {"diffusion", "split", "unsplit", "implicit"};
-    rd_scheme scheme = self->method == RD_METHOD_IMPLICIT        ? RD_SCHEME_IMPLICIT
-                       : self->system->network->reaction_count && self->system->species ? RD_SCHEME_SPLIT
-                                                               : RD_SCHEME_DIFFUSION;
+    rd_scheme scheme = self->method == RD_METHOD_IMPLICIT ? RD_SCHEME_IMPLICIT
+                       : self->system->network->reaction_count && self->system->species
+                           ? RD_SCHEME_SPLIT
+                           : RD_SCHEME_DIFFUSION;
     self->facts = (rd_run_facts){0};
     /* The steps depend on the values alone, and not on what was solved before. */
     for (int i = 0; i < self->system->species; i++)

@@ -23,9 +23,14 @@ static void add_linear_terms(void *context, int band, int thread) {
     for (int i = 0; i < s->species; i++) {
         const size_t at = (size_t)i * s->slots;
         rd_sweep_band(s->grid, band,
-                      &(rd_sweep){.a = -s->d[i], .b = stage->sigma, .x = job->u + at,
-                                  .c = -stage->sigma, .y = stage->b + at, .e = -1,
-                                  .z = job->out + at, .out = job->out + at});
+                      &(rd_sweep){.a = -s->d[i],
+                                  .b = stage->sigma,
+                                  .x = job->u + at,
+                                  .c = -stage->sigma,
+                                  .y = stage->b + at,
+                                  .e = -1,
+                                  .z = job->out + at,
+                                  .out = job->out + at});
     }
 }
 
@@ -55,8 +60,8 @@ static double norm(const rd_stage *stage, const double *x) {
     return sqrt(rd_inner(stage->system, stage->weight, x, x));
 }
 
-/* Improves x, whose residual is r, until the norm of r is below the target. BiCGStab, preconditioned
- * on the right, and started afresh if it breaks down. */
+/* Improves x, whose residual is r, until the norm of r is below the target. BiCGStab,
+ * preconditioned on the right, and started afresh if it breaks down. */
 static bool refine(const rd_stage *stage, bool transposed, double *x, double *r, double target) {
     const rd_system *s = stage->system;
     const double *weight = stage->weight;
@@ -91,8 +96,8 @@ static bool refine(const rd_stage *stage, bool transposed, double *x, double *r,
     return size <= target;
 }
 
-/* One cycle: x ≈ A⁻¹ r, and r becomes what is left. The reactions' part of it is gone after this, so
- * that r/σ bounds the error in x without being far above it. */
+/* One cycle: x ≈ A⁻¹ r, and r becomes what is left. The reactions' part of it is gone after this,
+ * so that r/σ bounds the error in x without being far above it. */
 static void begin_solve(const rd_stage *stage, bool transposed, double *x, double *r) {
     double *image = stage->work[2];
     rd_multigrid_cycle(stage->multigrid, transposed, r, x, image);
@@ -129,7 +134,9 @@ static void weigh_by_mass(const rd_system *s, const double *x, double *out, bool
     for (size_t start = 0; start < s->size; start += (size_t)s->slots)
         for (int slot = 0; slot < s->slots; slot++) {
             double value = x[start + slot];
-            out[start + slot] = mass[slot] == 0 ? 0 : divide ? value / mass[slot] : value * mass[slot];
+            out[start + slot] = mass[slot] == 0 ? 0
+                                : divide        ? value / mass[slot]
+                                                : value * mass[slot];
         }
 }
 

@@ -29,20 +29,28 @@ rd_status rd_stepper_prepare(rd_stepper *stepper, rd_scheme scheme, double longe
     return RD_OK;
 }
 
-/* Strang splitting: half a step of reactions, a whole one of diffusion, and half a step of reactions,
- * which is joined to the next step's first half. */
+/* Strang splitting: half a step of reactions, a whole one of diffusion, and half a step of
+ * reactions, which is joined to the next step's first half. */
 int rd_ops_between(rd_scheme scheme, const double *times, int steps, rd_op *ops) {
     int count = 0;
     double reacted = times[0];
     for (int i = 0; i < steps; i++) {
         const double h = times[i + 1] - times[i], middle = times[i] + h / 2;
         if (scheme == RD_SCHEME_SPLIT)
-            ops[count++] = (rd_op){.kind = RD_OP_REACT, .visit = -1, .from = reacted, .h = middle - reacted};
+            ops[count++] =
+                (rd_op){.kind = RD_OP_REACT, .visit = -1, .from = reacted, .h = middle - reacted};
         reacted = middle;
-        ops[count++] = (rd_op){.kind = scheme > RD_SCHEME_SPLIT ? RD_OP_IMPLICIT : RD_OP_DIFFUSE, .scheme = scheme, .visit = -1, .from = times[i], .h = h};
+        ops[count++] = (rd_op){.kind = scheme > RD_SCHEME_SPLIT ? RD_OP_IMPLICIT : RD_OP_DIFFUSE,
+                               .scheme = scheme,
+                               .visit = -1,
+                               .from = times[i],
+                               .h = h};
     }
     if (scheme <= RD_SCHEME_SPLIT)
-        ops[count++] = (rd_op){.kind = RD_OP_REACT, .visit = -1, .from = reacted, .h = scheme == RD_SCHEME_SPLIT ? times[steps] - reacted : 0};
+        ops[count++] = (rd_op){.kind = RD_OP_REACT,
+                               .visit = -1,
+                               .from = reacted,
+                               .h = scheme == RD_SCHEME_SPLIT ? times[steps] - reacted : 0};
     return count;
 }
 
@@ -65,7 +73,8 @@ static double react_freely(rd_stepper *stepper, const rd_op *op, const double *u
     return least_of(stepper->system, memcpy(out, u, sizeof *u * stepper->system->size));
 }
 
-static rd_status react(rd_stepper *stepper, rd_op *op, const double *u, double *out, rd_error *error) {
+static rd_status react(rd_stepper *stepper, rd_op *op, const double *u, double *out,
+                       rd_error *error) {
     rd_system *s = stepper->system;
     rd_status status = set_midpoint_inputs(s, op, error);
     if (status)
@@ -95,7 +104,8 @@ static rd_status react_adjoint(rd_stepper *stepper, const rd_op *op, const doubl
 static rd_implicit_step implicit_step(const rd_stepper *stepper, const rd_op *op) {
     const bool is_settling = op->scheme == RD_SCHEME_SETTLING;
     return (rd_implicit_step){.h = op->h,
-                              .from = is_settling ? stepper->system->experiment->start_time : op->from,
+                              .from =
+                                  is_settling ? stepper->system->experiment->start_time : op->from,
                               .holds_inputs = is_settling,
                               .by_kinsol = op->scheme != RD_SCHEME_UNSPLIT,
                               .tolerance = stepper->solve_tolerance};

@@ -1,5 +1,5 @@
-/* A spatial run is a list of operations. Each maps one state to the next and depends on nothing else,
- * so the adjoint can repeat any of them from a checkpoint. */
+/* A spatial run is a list of operations. Each maps one state to the next and depends on nothing
+ * else, so the adjoint can repeat any of them from a checkpoint. */
 #ifndef RD_STEPPER_H
 #define RD_STEPPER_H
 
@@ -50,13 +50,12 @@ void rd_stepper_free(rd_stepper *stepper);
 rd_status rd_stepper_prepare(rd_stepper *stepper, rd_scheme scheme, double longest,
                              double tolerance, rd_error *error);
 
-/* Writes the operations for the steps between times[0], ..., times[steps], and returns their number,
- * which is at most 2·steps + 1. */
+/* Writes the operations for the steps between times[0], ..., times[steps], and returns their
+ * number, which is at most 2·steps + 1. */
 int rd_ops_between(rd_scheme scheme, const double *times, int steps, rd_op *ops);
 
 /* u and out do not overlap. */
-rd_status rd_advance(rd_stepper *stepper, rd_op *op, const double *u, double *out,
-                     rd_error *error);
+rd_status rd_advance(rd_stepper *stepper, rd_op *op, const double *u, double *out, rd_error *error);
 rd_status rd_advance_adjoint(rd_stepper *stepper, const rd_op *op, const double *u, double *mu,
                              rd_error *error);
 

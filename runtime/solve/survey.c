@@ -1,8 +1,8 @@
-/* Each trial takes one step of h and two of h/2 with the whole scheme, so their difference holds the
- * error of splitting too. Two errors hide from that comparison, because they do not shrink with h
- * until h is short, and both are ruled out by the rate λ of the fastest reaction: a split step much
- * longer than 1/λ misses the diffusion of a short-lived species, and any such step straight after a
- * jump misjudges a race between fast reactions. */
+/* Each trial takes one step of h and two of h/2 with the whole scheme, so their difference holds
+ * the error of splitting too. Two errors hide from that comparison, because they do not shrink with
+ * h until h is short, and both are ruled out by the rate λ of the fastest reaction: a split step
+ * much longer than 1/λ misses the diffusion of a short-lived species, and any such step straight
+ * after a jump misjudges a race between fast reactions. */
 #include "runtime/solve/survey.h"
 
 #include <math.h>
@@ -97,7 +97,8 @@ static trial measure(surveyor *self, double lookahead) {
         double scale = fmax(self->peak[i], self->top[i]);
         result.change = fmax(result.change, self->change[i] / fmax(scale, 1e-12 * largest));
         double ahead = fmin(largest, self->top[i] + lookahead * (self->top[i] - self->peak[i]));
-        scale = fmax(scale, self->forecast[i] > 0 ? self->forecast[i] : fmax(ahead, 1e-5 * largest));
+        scale =
+            fmax(scale, self->forecast[i] > 0 ? self->forecast[i] : fmax(ahead, 1e-5 * largest));
         result.error = fmax(result.error, self->gap[i] / scale);
     }
     return result;
@@ -108,7 +109,8 @@ static rd_status stalled(const surveyor *self, double time, rd_error *error) {
     const size_t worst = rd_system_worst(s, self->u);
     const size_t species = worst / (size_t)s->slots;
     bool is_growing = self->top[species] >= self->peak[species];
-    return rd_system_fail(s, worst, is_growing ? "blows up" : "changes too abruptly to follow", time, error);
+    return rd_system_fail(s, worst, is_growing ? "blows up" : "changes too abruptly to follow",
+                          time, error);
 }
 
 /* Takes one step from *time, of self->h or less, that ends at or before `end`. */
@@ -118,7 +120,8 @@ static rd_status step(surveyor *self, rd_scheme scheme, double *time, double end
     const double target = fmin(slack * self->tolerance, LOOSEST), t = *time;
     for (int failures = 0;;) {
         const double left = end - t, parts = isinf(end) ? INFINITY : ceil(left / self->h - 0.05);
-        const double h = isinf(end) ? self->h : left / fmax(parts, 1), next = parts <= 1 ? end : t + h;
+        const double h = isinf(end) ? self->h : left / fmax(parts, 1),
+                     next = parts <= 1 ? end : t + h;
         for (int i = 0; i < self->system->species; i++)
             rd_limiter_take_depth(self->stepper->limiter, i);
         rd_status status = cross(self, scheme, (double[]){t, next}, 1, &self->coarse, error);
@@ -165,7 +168,8 @@ static rd_status settle(surveyor *self, rd_error *error) {
     for (int i = 0; i < s->species; i++)
         rate = fmax(rate, s->d[i] * s->grid->radius);
     self->h = rate > 0 ? 1 / rate : 1;
-    const double span = self->timeline->stops[self->timeline->count - 1].time - s->experiment->start_time;
+    const double span =
+        self->timeline->stops[self->timeline->count - 1].time - s->experiment->start_time;
     for (int quiet = 0, steps = 0; !status && (quiet < QUIET_STEPS || time < 10 * span); steps++) {
         if (steps == MOST_SETTLING_STEPS || time > 1e30)
             return rd_system_fail(s, rd_system_worst(s, self->u), "reaches no steady state",
@@ -184,7 +188,8 @@ static rd_status settle(surveyor *self, rd_error *error) {
  * steps of either kind. */
 static bool is_too_stiff(const surveyor *self, double time, double rate) {
     const double left = self->timeline->stops[self->timeline->count - 1].time - time;
-    const double allowed = 400 * fmax(1, pow(1e-3 / self->tolerance, 0.4)) + 8 * self->timeline->count;
+    const double allowed =
+        400 * fmax(1, pow(1e-3 / self->tolerance, 0.4)) + 8 * self->timeline->count;
     return left * rate / SPLIT_LIMIT > allowed;
 }
 
@@ -261,14 +266,22 @@ rd_status rd_survey_run(rd_survey *survey, rd_march *march, rd_scheme scheme, do
     survey->scheme = scheme;
     survey->leg_start = calloc((size_t)march->timeline->count + 1, sizeof(int));
     rd_pool pool = {0};
-    surveyor self = {.survey = survey, .stepper = march->stepper, .system = s,
-                     .timeline = march->timeline, .tolerance = tolerance,
-                     .u = march->states[0], .coarse = march->states[1], .fine = march->states[2],
+    surveyor self = {.survey = survey,
+                     .stepper = march->stepper,
+                     .system = s,
+                     .timeline = march->timeline,
+                     .tolerance = tolerance,
+                     .u = march->states[0],
+                     .coarse = march->states[1],
+                     .fine = march->states[2],
                      .spare = march->stepper->work,
                      .forecast = peaks,
-                     .peak = RD_NEW(&pool, double, s->species), .gap = RD_NEW(&pool, double, s->species),
-                     .change = RD_NEW(&pool, double, s->species), .top = RD_NEW(&pool, double, s->species)};
-    rd_status status = survey->leg_start && !pool.failed ? walk(&self, observer, error) : rd_out_of_memory(error);
+                     .peak = RD_NEW(&pool, double, s->species),
+                     .gap = RD_NEW(&pool, double, s->species),
+                     .change = RD_NEW(&pool, double, s->species),
+                     .top = RD_NEW(&pool, double, s->species)};
+    rd_status status =
+        survey->leg_start && !pool.failed ? walk(&self, observer, error) : rd_out_of_memory(error);
     for (int i = 0; i < s->species && !status && !survey->is_too_stiff; i++)
         peaks[i] = self.peak[i];
     rd_pool_free(&pool);
@@ -279,7 +292,8 @@ static int leg_steps(const rd_survey *survey, int leg, double factor) {
     return (int)ceil(factor * (survey->leg_start[leg + 1] - survey->leg_start[leg] - 1) - 1e-6);
 }
 
-/* Spreads the new times evenly over the index of the old, which keeps the old steps' proportions. */
+/* Spreads the new times evenly over the index of the old, which keeps the old steps' proportions.
+ */
 static void resample(const rd_survey *survey, int leg, int steps, double *out) {
     const double *times = survey->times + survey->leg_start[leg];
     const int old_steps = leg_steps(survey, leg, 1);
@@ -295,7 +309,8 @@ rd_status rd_survey_refine(const rd_survey *survey, double factor, rd_march *mar
                            rd_error *error) {
     const rd_timeline *timeline = march->timeline;
     if (factor * (survey->time_count - timeline->count) > MOST_STEPS)
-        return rd_fail(error, RD_NUMERICAL, "the tolerance would take over %d steps: loosen --tol", MOST_STEPS);
+        return rd_fail(error, RD_NUMERICAL, "the tolerance would take over %d steps: loosen --tol",
+                       MOST_STEPS);
     size_t room = 1 + (size_t)march->stepper->system->experiment->spec->event_count;
     for (int leg = 0; leg < timeline->count; leg++)
         room += 2 * (size_t)leg_steps(survey, leg, factor) + 1;
@@ -309,11 +324,13 @@ rd_status rd_survey_refine(const rd_survey *survey, double factor, rd_march *mar
         const int first = count, n = leg_steps(survey, leg, factor);
         if (n > 0) {
             resample(survey, leg, n, times);
-            count += rd_ops_between(leg ? survey->scheme : RD_SCHEME_SETTLING, times, n, ops + count);
+            count +=
+                rd_ops_between(leg ? survey->scheme : RD_SCHEME_SETTLING, times, n, ops + count);
             ops[first].visit = visit;
         }
         for (int i = 0; i < stop->event_count; i++)
-            ops[count++] = (rd_op){.kind = RD_OP_EVENT, .visit = -1, .event = stop->events[i], .from = stop->time};
+            ops[count++] = (rd_op){
+                .kind = RD_OP_EVENT, .visit = -1, .event = stop->events[i], .from = stop->time};
         visit = stop->is_visited ? leg : -1;
         *steps += n;
     }

@@ -11,7 +11,7 @@ typedef struct {
     int *leg_start; /* per leg, and one more: the index of its first time */
     double *times;
     int time_count, room;
-    double error_sum; /* of the steps' local errors, each relative to the species' scale */
+    double error_sum;  /* of the steps' local errors, each relative to the species' scale */
     bool is_too_stiff; /* to split: the survey gave up */
 } rd_survey;
 

@@ -53,7 +53,7 @@ rd_status rd_system_create(rd_system *system, const rd_problem *problem, int exp
     s->k = RD_NEW(&s->pool, double, network->constant_count);
     s->d = RD_NEW(&s->pool, double, s->species);
     s->v = RD_NEW(&s->pool, double, inputs);
-    s->dk = RD_NEW(&s->pool, double, (size_t)s->tiles * (size_t)network->constant_count);
+    s->dk = RD_NEW(&s->pool, double, (size_t)s->tiles *(size_t)network->constant_count);
     s->dd = RD_NEW(&s->pool, double, s->species);
     s->dv = s->wants_v ? RD_NEW(&s->pool, double, inputs) : NULL;
     s->field = RD_NEW(&s->pool, double, s->slots);
@@ -100,7 +100,7 @@ static rd_status fail_in_slot(const rd_system *system, rd_place place, const cha
     char position[128] = "";
     for (int axis = 0, used = 0; axis < grid->lattice.dims; axis++)
         used += snprintf(position + used, sizeof position - (size_t)used, "%c = %.4g µm, ",
-                         "xyz"[axis], grid->centre[axis][slot]);
+                         "xyz"[axis], grid -> centre[axis][slot]);
     return rd_fail_at(error, RD_NUMERICAL, place, "%s %s at %st = %.5g s", name, what, position,
                       time);
 }

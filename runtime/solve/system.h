@@ -22,20 +22,20 @@ typedef struct {
     int species, slots, tiles, threads;
     size_t size; /* of a state */
     const atomic_int *interrupt;
-    int *diagonal;     /* per species: its place on the Jacobian's diagonal, or −1 */
-    bool *wants_d;     /* per species: whether d depends on an unknown */
-    bool wants_v;      /* whether some input does */
-    bool inputs_vary;  /* with time */
+    int *diagonal;    /* per species: its place on the Jacobian's diagonal, or −1 */
+    bool *wants_d;    /* per species: whether d depends on an unknown */
+    bool wants_v;     /* whether some input does */
+    bool inputs_vary; /* with time */
 
     const double *values;
     double *k, *d;
     double *v, v_time; /* the inputs, laid out as a state, and when; NaN before the first */
 
-    double *gradient;    /* null outside an adjoint sweep */
-    double *dk;          /* per tile and constant */
-    double *dd;          /* per species */
-    double *dv;          /* for the present inputs; null unless wants_v */
-    double *field;       /* scratch: one field */
+    double *gradient; /* null outside an adjoint sweep */
+    double *dk;       /* per tile and constant */
+    double *dd;       /* per species */
+    double *dv;       /* for the present inputs; null unless wants_v */
+    double *field;    /* scratch: one field */
     rd_pool pool;
 } rd_system;
 

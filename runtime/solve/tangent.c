@@ -4,7 +4,8 @@
 
 static bool reads(const rd_expr *expr, size_t value) {
     for (int i = 0; expr && i < expr->operand_count; i++)
-        if (expr->operands[i].kind == RD_OPERAND_PARAMETER && (size_t)expr->operands[i].index == value)
+        if (expr->operands[i].kind == RD_OPERAND_PARAMETER &&
+            (size_t)expr->operands[i].index == value)
             return true;
     return false;
 }
@@ -45,8 +46,10 @@ static void chain(const rd_tangents *self, const rd_expr *expr, bool is_concentr
         double slope;
         rd_expr_partials(expr, i, &scope, &slope);
         for (int j = 0; j < self->count; j++) {
-            double change = operand.kind == RD_OPERAND_PARAMETER ? self->which[j] == (size_t)operand.index
-                            : s                                  ? s[j][operand.index] : 0;
+            double change = operand.kind == RD_OPERAND_PARAMETER
+                                ? self->which[j] == (size_t)operand.index
+                            : s ? s[j][operand.index]
+                                : 0;
             out[j] += change != 0 ? slope * change : 0;
         }
     }
@@ -62,9 +65,9 @@ bool rd_tangents_choose(rd_tangents *tangents, const rd_system *system, const si
     self->count = 0;
     self->which = RD_NEW(pool, size_t, count);
     self->column = RD_NEW(pool, int, count);
-    self->dk = RD_NEW(pool, double, count * (network->constant_count + network->input_count));
-    self->jacobian = RD_NEW(pool, double, network->jacobian.count * RD_LANES);
-    self->parameter_jacobian = RD_NEW(pool, double, network->parameter_jacobian.count * RD_LANES);
+    self->dk = RD_NEW(pool, double, count *(network->constant_count + network->input_count));
+    self->jacobian = RD_NEW(pool, double, network->jacobian.count *RD_LANES);
+    self->parameter_jacobian = RD_NEW(pool, double, network->parameter_jacobian.count *RD_LANES);
     self->pending = RD_NEW(pool, double, count * system->species);
     if (pool->failed)
         return false;
@@ -74,7 +77,8 @@ bool rd_tangents_choose(rd_tangents *tangents, const rd_system *system, const si
             self->column[self->count++] = j;
         }
     for (int i = 0; i < network->constant_count && self->count; i++)
-        chain(self, system->experiment->spec->constants[i], false, 0, NULL, NULL, self->dk + i * self->count);
+        chain(self, system->experiment->spec->constants[i], false, 0, NULL, NULL,
+              self->dk + i * self->count);
     return true;
 }
 
@@ -84,7 +88,8 @@ void rd_tangents_initial(rd_tangents *tangents, double *const *s) {
     for (int i = 0; i < system->species && tangents->count; i++) {
         const bool is_field = experiment->field[i] >= 0;
         if (!is_field)
-            chain(tangents, experiment->spec->initial[i].value, true, experiment->start_time, NULL, NULL, tangents->pending);
+            chain(tangents, experiment->spec->initial[i].value, true, experiment->start_time, NULL,
+                  NULL, tangents->pending);
         for (int j = 0; j < tangents->count; j++)
             s[j][i] = is_field ? is_field_of(system, i, tangents->which[j]) : tangents->pending[j];
     }
@@ -100,7 +105,8 @@ void rd_tangents_event(rd_tangents *tangents, const rd_event_spec *event, double
             s[j][event->species[i]] = tangents->pending[i * count + j];
 }
 
-void rd_tangents_rates(rd_tangents *tangents, const double *u, double *const *s, double *const *out) {
+void rd_tangents_rates(rd_tangents *tangents, const double *u, double *const *s,
+                       double *const *out) {
     const rd_system *system = tangents->system;
     const rd_network *network = system->network;
     const int count = tangents->count;

@@ -2,7 +2,8 @@
  *
  *     dsⱼ/dt = ∂r/∂u sⱼ + ∂r/∂k dk/dθⱼ + ∂r/∂v dv/dθⱼ.
  *
- * Only values that can move the state are followed. An array `s` has a pointer for each of these. */
+ * Only values that can move the state are followed. An array `s` has a pointer for each of these.
+ */
 #ifndef RD_TANGENT_H
 #define RD_TANGENT_H
 
@@ -10,10 +11,10 @@
 
 typedef struct {
     const rd_system *system;
-    int count;     /* of the values followed */
-    size_t *which; /* their indices among the values */
-    int *column;   /* their places in the list that was asked for */
-    double *dk;    /* per constant, then per input: a derivative by each */
+    int count;                             /* of the values followed */
+    size_t *which;                         /* their indices among the values */
+    int *column;                           /* their places in the list that was asked for */
+    double *dk;                            /* per constant, then per input: a derivative by each */
     double *jacobian, *parameter_jacobian; /* blocks */
     double *pending;                       /* per species: a derivative by each */
     rd_pool pool;
@@ -27,6 +28,7 @@ void rd_tangents_initial(rd_tangents *tangents, double *const *s);
 void rd_tangents_event(rd_tangents *tangents, const rd_event_spec *event, double time,
                        const double *before, double *const *s);
 /* At the system's present inputs. */
-void rd_tangents_rates(rd_tangents *tangents, const double *u, double *const *s, double *const *out);
+void rd_tangents_rates(rd_tangents *tangents, const double *u, double *const *s,
+                       double *const *out);
 
 #endif

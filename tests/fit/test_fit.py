@@ -75,14 +75,22 @@ initial B = 0
 )
 
 
-@pytest.mark.parametrize(("smooth", "allowed"), [("", 0.02), ("smooth 1", 0.012)])
-def test_a_hidden_field_is_recovered(work, smooth, allowed):
-    sites = "initial S = 0.6 + 0.3 * cos(0.7 * x) * sin(0.5 * y)\n"
-    truth = simulate_movie(work, HIDDEN + sites + "time to 3 every 1\noutput seen = B\n", 0.02)
-    model = f'initial S = field in [0.01, 3] {smooth}\ndata m = "movie.tif"\nobserve m ~ B\n'
-    result = work.run("fit", HIDDEN + model, "--starts", 1, "--max-evals", 150)
-    error = result.image("S", "initial").squeeze() - truth.image("S")[0]
-    assert np.sqrt(np.nanmean(error**2)) < allowed
+def test_a_hidden_field_is_recovered_and_better_with_smooth(work):
+    sites, noise = "initial S = 0.6 + 0.3 * cos(0.7 * x) * sin(0.5 * y)\n", 0.02
+    truth = simulate_movie(work, HIDDEN + sites + "time to 3 every 1\noutput seen = B\n", noise)
+    errors = []
+    for smooth in ("", "smooth 1"):
+        model = f'initial S = field in [0.01, 3] {smooth}\ndata m = "movie.tif"\nobserve m ~ B\n'
+        result = work.run("fit", HIDDEN + model, "--starts", 1, "--max-evals", 150)
+        error = result.image("S", "initial").squeeze() - truth.image("S")[0]
+        errors.append(np.sqrt(np.nanmean(error**2)))
+    assert errors[1] < errors[0] < noise
+
+
+def test_a_budget_holds_for_any_number_of_starts(work):
+    work.write("a.csv", "time,A\n1,0.5\n2,0.2\n")
+    model = 'A -> 0 : k\nparam k in [0.01, 9]\ninitial A = 1\ndata a = "a.csv"\nobserve a\n'
+    assert work.run("fit", model, "--starts", 5000, "--max-evals", 40)["evaluations"] <= 40
 
 
 @pytest.mark.parametrize("domain", ["", "domain box 2 pixel 0.5\ndiffusion A = 1\n"])

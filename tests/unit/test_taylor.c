@@ -1,5 +1,6 @@
-/* Taylor tests: over kept steps, J(θ + ε) − J(θ) − ε·gradient falls as ε² for every kind of unknown.
- * The tolerance is loose on purpose, since the gradient is exact however long the steps. */
+/* Taylor tests: over kept steps, J(θ + ε) − J(θ) − ε·gradient falls as ε² for every kind of
+ * unknown. The tolerance is loose on purpose, since the gradient is exact however long the steps.
+ */
 #include <setjmp.h>
 #include <stdarg.h>
 #include <stddef.h>
@@ -55,7 +56,9 @@ static double remainder_at(const point *p, double size) {
     assert_true(slope != 0);
     rd_outcome outcome;
     rd_error error;
-    assert_int_equal(rd_evaluate(p->evaluator, p->moved, &(rd_request){.keep_steps = true}, &outcome, &error), RD_OK);
+    assert_int_equal(
+        rd_evaluate(p->evaluator, p->moved, &(rd_request){.keep_steps = true}, &outcome, &error),
+        RD_OK);
     return fabs(outcome.objective - p->objective - size * slope);
 }
 
@@ -68,17 +71,25 @@ static void assert_second_order(const point *p, const char *name) {
 
 static void check(const char *more, rd_method method, const char *scheme) {
     write_file("model.rxn", MODEL, more);
-    write_file("scan.csv", "time,x,y,signal\n0.2,1,1.5,3\n0.5,2,1,2.5\n0.9,3.1,2,3\n0.9,1,1.5,2\n", "");
+    write_file("scan.csv", "time,x,y,signal\n0.2,1,1.5,3\n0.5,2,1,2.5\n0.9,3.1,2,3\n0.9,1,1.5,2\n",
+               "");
     rd_loaded loaded;
     assert_int_equal(rd_load("model.rxn", &(rd_load_options){0}, &loaded), RD_OK);
     const rd_problem *problem = loaded.problem;
     rd_pool pool = {0};
-    point p = {.problem = problem, .gradient = RD_NEW(&pool, double, problem->value_count),
-               .direction = RD_NEW(&pool, double, problem->value_count), .moved = RD_NEW(&pool, double, problem->value_count)};
+    point p = {.problem = problem,
+               .gradient = RD_NEW(&pool, double, problem->value_count),
+               .direction = RD_NEW(&pool, double, problem->value_count),
+               .moved = RD_NEW(&pool, double, problem->value_count)};
     rd_error error;
     rd_outcome outcome;
-    assert_int_equal(rd_evaluator_create(problem, &(rd_solver_options){.tolerance = 2e-2, .method = method}, &p.evaluator, &error), RD_OK);
-    assert_int_equal(rd_evaluate(p.evaluator, problem->start, &(rd_request){.gradient = p.gradient}, &outcome, &error), RD_OK);
+    assert_int_equal(rd_evaluator_create(problem,
+                                         &(rd_solver_options){.tolerance = 2e-2, .method = method},
+                                         &p.evaluator, &error),
+                     RD_OK);
+    assert_int_equal(rd_evaluate(p.evaluator, problem->start, &(rd_request){.gradient = p.gradient},
+                                 &outcome, &error),
+                     RD_OK);
     assert_string_equal(outcome.scheme, scheme);
     p.objective = outcome.objective;
 
@@ -113,6 +124,7 @@ static void implicit(void **state) {
 }
 
 int main(void) {
-    const struct CMUnitTest tests[] = {cmocka_unit_test(split), cmocka_unit_test(unsplit), cmocka_unit_test(implicit)};
+    const struct CMUnitTest tests[] = {cmocka_unit_test(split), cmocka_unit_test(unsplit),
+                                       cmocka_unit_test(implicit)};
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
