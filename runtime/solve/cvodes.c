@@ -5,8 +5,7 @@
 #include <math.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sunlinsol/sunlinsol_dense.h>
-#include <sunmatrix/sunmatrix_dense.h>
+#include <sundials/sundials_linearsolver.h>
 
 #include "runtime/solve/nvector.h"
 
@@ -19,13 +18,14 @@ struct rd_cvodes {
     rd_stretch stretch;
     long steps;
     double *u, *r, *jacobian; /* blocks */
-    rd_error fault;           /* of an input that could not be evaluated */
+    double *shift, *lu;
+    double factored_time, factored_gamma;
+    rd_error fault; /* of an input that could not be evaluated */
 
     SUNContext context;
     N_Vector y, *ys;
     int tangent_count; /* that ys was made for */
     double **in, **out;
-    SUNMatrix matrix;
     SUNLinearSolver solver;
     void *memory;
     rd_pool pool;
@@ -49,7 +49,7 @@ static bool load(rd_cvodes *self, double t, N_Vector y) {
     return rd_system_set_inputs(self->system, t, &self->fault) == RD_OK;
 }
 
-/* In all three, 1 asks CVODES for a shorter step. */
+/* Here and below, 1 asks CVODES for a shorter step. */
 static int rates(double t, N_Vector y, N_Vector dy, void *data) {
     rd_cvodes *self = data;
     const rd_system *s = self->system;
@@ -62,21 +62,38 @@ static int rates(double t, N_Vector y, N_Vector dy, void *data) {
     return zero != 0;
 }
 
-static int jacobian(double t, N_Vector y, N_Vector dy, SUNMatrix matrix, void *data, N_Vector a,
-                    N_Vector b, N_Vector c) {
-    (void)dy, (void)a, (void)b, (void)c;
-    rd_cvodes *self = data;
+/* Solves (1 − γ ∂r/∂u) x = b by the generated sparse LU. That is cheap enough to renew at every
+ * step, at the state that CVODES last asked the rates of. */
+static int solve(SUNLinearSolver solver, SUNMatrix none, N_Vector x, N_Vector b, double tolerance) {
+    (void)none, (void)tolerance;
+    rd_cvodes *self = solver->content;
     const rd_system *s = self->system;
-    const rd_pattern *pattern = &s->network->jacobian;
-    if (!load(self, t, y))
-        return 1;
-    s->kernels->jacobian(1, s->k, s->v, self->u, self->jacobian);
-    /* Newton's method converges without an entry such as the slope of √A at 0. */
-    for (int e = 0; e < pattern->count; e++)
-        if (isfinite(self->jacobian[e * RD_LANES]))
-            SM_ELEMENT_D(matrix, pattern->row[e], pattern->column[e]) =
-                self->jacobian[e * RD_LANES];
-    return 0;
+    double time = 0, gamma = 0;
+    if (CVodeGetCurrentTime(self->memory, &time) || CVodeGetCurrentGamma(self->memory, &gamma))
+        return -1;
+    if (time != self->factored_time || gamma != self->factored_gamma) {
+        s->kernels->jacobian(1, s->k, s->v, self->u, self->jacobian);
+        /* Newton's method converges without an entry such as the slope of √A at 0. */
+        for (int e = 0; e < s->network->jacobian.count; e++)
+            if (!isfinite(self->jacobian[e * RD_LANES]))
+                self->jacobian[e * RD_LANES] = 0;
+        for (int i = 0; i < s->species; i++)
+            self->shift[i * RD_LANES] = 1 / gamma;
+        s->kernels->factor(1, self->shift, self->jacobian, self->lu);
+        self->factored_time = time;
+        self->factored_gamma = gamma;
+    }
+    spread(self, b, self->r);
+    s->kernels->solve(1, self->lu, self->r);
+    double *out = NV_DATA_S(x), zero = 0;
+    for (int i = 0; i < s->species; i++)
+        zero += 0 * (out[i] = self->r[i * RD_LANES] * self->shift[0]);
+    return zero == 0 ? SUNLS_SUCCESS : SUNLS_LUFACT_FAIL;
+}
+
+static SUNLinearSolver_Type solver_type(SUNLinearSolver solver) {
+    (void)solver;
+    return SUNLINEARSOLVER_MATRIX_EMBEDDED;
 }
 
 static int tangent_rates(int count, double t, N_Vector y, N_Vector dy, N_Vector *s, N_Vector *ds,
@@ -98,17 +115,21 @@ static bool configure(rd_cvodes *self) {
     self->u = RD_NEW(&self->pool, double, s->size);
     self->r = RD_NEW(&self->pool, double, s->size);
     self->jacobian = RD_NEW(&self->pool, double, s->network->jacobian.count *RD_LANES);
+    self->shift = RD_NEW(&self->pool, double, s->size);
+    self->lu = RD_NEW(&self->pool, double, s->network->factor_size *RD_LANES);
     if (self->pool.failed || SUNContext_Create(NULL, &self->context) != 0)
         return false;
     self->y = rd_nvector_create(s->species, self->context);
-    self->matrix = SUNDenseMatrix(s->species, s->species, self->context);
+    self->solver = SUNLinSolNewEmpty(self->context);
     void *m = self->memory = CVodeCreate(CV_BDF, self->context);
-    if (!self->y || !self->matrix || !m)
+    if (!self->y || !self->solver || !m)
         return false;
-    self->solver = SUNLinSol_Dense(self->y, self->matrix, self->context);
-    return self->solver && !CVodeSetErrHandlerFn(m, rd_sundials_keep_quiet, NULL) &&
+    self->solver->content = self;
+    self->solver->ops->gettype = solver_type;
+    self->solver->ops->solve = solve;
+    return !CVodeSetErrHandlerFn(m, rd_sundials_keep_quiet, NULL) &&
            !CVodeInit(m, rates, 0, self->y) && !CVodeSetUserData(m, self) &&
-           !CVodeSetLinearSolver(m, self->solver, self->matrix) && !CVodeSetJacFn(m, jacobian) &&
+           !CVodeSetLinearSolver(m, self->solver, NULL) &&
            !CVodeSetMaxNumSteps(m, STEPS_AT_A_TIME) && !CVodeSetMaxErrTestFails(m, 40) &&
            !CVodeSetMaxConvFails(m, 40);
 }
@@ -141,8 +162,7 @@ void rd_cvodes_free(rd_cvodes *cvodes) {
         return;
     drop_tangents(cvodes);
     CVodeFree(&cvodes->memory);
-    SUNLinSolFree(cvodes->solver);
-    SUNMatDestroy(cvodes->matrix);
+    SUNLinSolFreeEmpty(cvodes->solver);
     N_VDestroy(cvodes->y);
     if (cvodes->context)
         SUNContext_Free(&cvodes->context);
@@ -179,6 +199,7 @@ rd_status rd_cvodes_start(rd_cvodes *cvodes, const rd_stretch *stretch, const do
     rd_cvodes *self = cvodes;
     self->stretch = *stretch;
     self->steps = 0;
+    self->factored_gamma = 0;
     self->fault.status = RD_OK;
     double *y = NV_DATA_S(self->y);
     for (int i = 0; i < self->system->species; i++)

@@ -188,16 +188,23 @@ static rd_status refine(rd_spatial *self, double previous, const rd_observer *cl
                    self->system->problem->model->species[worst], estimate, self->facts.steps);
 }
 
+static rd_status survey(rd_spatial *self, rd_scheme scheme, double tolerance, rd_error *error) {
+    const rd_observer observer = begin_comparison(self, NULL, true);
+    return rd_survey_run(&self->survey, &self->march, scheme, tolerance, &observer, self->peak,
+                         error);
+}
+
 /* Ends with the client's run, or with the survey marked as too stiff. */
 static rd_status try_scheme(rd_spatial *self, rd_scheme scheme, const rd_observer *client,
                             bool for_adjoint, rd_error *error) {
     const double tolerance = self->tolerance;
     self->stepper.solve_tolerance = 1e-3 * tolerance;
-    const rd_observer observer = begin_comparison(self, NULL, true);
     rd_status status = prepare(self, scheme, error);
     if (!status)
-        status = rd_survey_run(&self->survey, &self->march, scheme, tolerance, &observer,
-                               self->peak, error);
+        status = survey(self, scheme, tolerance, error);
+    /* Rough steps bring a blow-up too soon: perhaps to before the end, when it lies just beyond. */
+    if (status == RD_NUMERICAL && self->survey.has_stalled)
+        status = survey(self, scheme, tolerance / 30, error);
     if (status || self->survey.is_too_stiff)
         return status;
     double difference;

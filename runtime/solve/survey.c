@@ -108,6 +108,7 @@ static rd_status stalled(const surveyor *self, double time, rd_error *error) {
     const rd_system *s = self->system;
     const size_t worst = rd_system_worst(s, self->u);
     const size_t species = worst / (size_t)s->slots;
+    self->survey->has_stalled = true;
     bool is_growing = self->top[species] >= self->peak[species];
     return rd_system_fail(s, worst, is_growing ? "blows up" : "changes too abruptly to follow",
                           time, error);

@@ -12,6 +12,7 @@ typedef struct {
     double *times;
     int time_count, room;
     double error_sum;  /* of the steps' local errors, each relative to the species' scale */
+    bool has_stalled;  /* the steps shrank to nothing */
     bool is_too_stiff; /* to split: the survey gave up */
 } rd_survey;
 

@@ -44,7 +44,9 @@ def test_actin_truth(work, size, method, objective):
     assert result["objective"] == pytest.approx(objective, rel=1e-3)
 
 
-@pytest.mark.parametrize(("method", "tolerance"), [("auto", 1e-3), ("auto", 1e-5), ("implicit", 1e-3)])
+@pytest.mark.parametrize(
+    ("method", "tolerance"), [("auto", 1e-3), ("auto", 1e-5), ("implicit", 1e-3)]
+)
 def test_fast_binding(work, method, tolerance):
     model = CASES / "fast-binding/model.rxn"
     result = work.run("simulate", model, "--method", method, "--tol", tolerance)

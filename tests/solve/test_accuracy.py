@@ -49,7 +49,9 @@ def test_second_order_in_space_on_a_box(work):
 
 def bessel_j0(argument):
     """J0 of the root of `argument`, as a power series in the model language."""
-    terms = [f"({(-0.25) ** m / special.factorial(m) ** 2!r}) * ({argument})^{m}" for m in range(16)]
+    terms = [
+        f"({(-0.25) ** m / special.factorial(m) ** 2!r}) * ({argument})^{m}" for m in range(16)
+    ]
     return " + ".join(terms)
 
 

@@ -35,7 +35,9 @@ class Network:
         def side(species):
             return " + ".join(f"S{i}" for i in species)
 
-        lines = [f"{side(a)} -> {side(b)} : {k!r}" for (a, b), k in zip(self.steps, self.k.tolist())]
+        lines = [
+            f"{side(a)} -> {side(b)} : {k!r}" for (a, b), k in zip(self.steps, self.k.tolist())
+        ]
         lines += [f"diffusion S{i} = {d!r}" for i, d in enumerate(self.d.tolist())]
         lines += [f"initial S{i} = {h} * exp(-(x - {c})^2)" for i, (h, c) in enumerate(self.bumps)]
         lines += ["default initial = 0", f"domain box {CELLS * PIXEL} pixel {PIXEL}"]
@@ -57,7 +59,12 @@ class Network:
             u[i] = height * np.exp(-(((np.arange(CELLS) + 0.5) * PIXEL - centre) ** 2))
         pattern = sparse.kron(np.ones((self.count,) * 2), sparse.eye(CELLS))
         pattern += sparse.diags([1, 1], [-1, 1], shape=pattern.shape)
-        options = {"rtol": 1e-6, "atol": REFERENCE_FLOOR, "vectorized": True, "jac_sparsity": pattern}
+        options = {
+            "rtol": 1e-6,
+            "atol": REFERENCE_FLOOR,
+            "vectorized": True,
+            "jac_sparsity": pattern,
+        }
         found = integrate.solve_ivp(self.rates, (0, 2), u.ravel(), "Radau", TIMES, **options)
         assert found.success
         return found.y.reshape(self.count, CELLS, -1).transpose(0, 2, 1)
