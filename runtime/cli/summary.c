@@ -90,12 +90,14 @@ static void print_unknown(const json_t *result, const char *name, const json_t *
            at_bound ? "at a bound" : "");
 }
 
+enum { MOST_ROWS = 24 };
+
 static void print_unknowns(const json_t *result) {
     json_t *parameters = json_object_get(result, "parameters"), *record;
     const char *name;
-    int width = 0;
+    int width = 0, count = 0, rows = 0;
     json_object_foreach(parameters, name, record) {
-        if (json_is_true(json_object_get(record, "fitted")))
+        if (json_is_true(json_object_get(record, "fitted")) && count++ < MOST_ROWS)
             width = wider(width ? width : 9, name);
     }
     if (width > 0 && is_command(result, "gradient"))
@@ -105,9 +107,11 @@ static void print_unknowns(const json_t *result) {
                json_object_get(result, "profiles") ? "95% interval                by profile"
                                                    : "95% interval");
     json_object_foreach(parameters, name, record) {
-        if (json_is_true(json_object_get(record, "fitted")))
+        if (json_is_true(json_object_get(record, "fitted")) && rows++ < MOST_ROWS)
             print_unknown(result, name, record, width);
     }
+    if (count > MOST_ROWS)
+        printf("and %d more: see the report\n", count - MOST_ROWS);
     size_t fields = json_object_size(json_object_get(result, "fields"));
     if (fields > 0)
         printf("%s%zu unknown field%s: see the images\n", width ? "and " : "\n", fields,

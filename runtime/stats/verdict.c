@@ -181,7 +181,7 @@ static rd_grade judge_residuals(const rd_evidence *evidence, rd_notes *verdict) 
         "%s: the residuals of %s have a pattern (they are correlated %s). Either the model misses "
         "something, or the noise is itself correlated.",
         is_strong ? "The model does not explain all of the data"
-                  : "The model comes close to the data",
+                  : "The model may not explain the data",
         group_name(problem, found.group, pool), describe_pattern(found, pool));
     return is_strong ? RD_INCONSISTENT : RD_UNDECIDED;
 }
@@ -233,7 +233,7 @@ const char *rd_combination_sentence(const rd_problem *problem, const rd_combinat
         combination->determined_count == 1 ? "is" : "are"));
 }
 
-static void judge_unknowns(const rd_evidence *evidence, rd_notes *verdict) {
+static void judge_unknowns(const rd_evidence *evidence, rd_grade grade, rd_notes *verdict) {
     const rd_problem *problem = evidence->residuals->problem;
     const rd_uncertainty *uncertainty = evidence->uncertainty;
     const char **names = RD_NEW(&verdict->pool, const char *, problem->unknown_count);
@@ -253,8 +253,9 @@ static void judge_unknowns(const rd_evidence *evidence, rd_notes *verdict) {
         SAY(verdict,
             "The best fit lies on a bound, so the intervals hold only if that bound is right.");
     else if (count == 0)
-        SAY(verdict, "The data determine %s.",
-            problem->unknown_count == 1 ? unknown(problem, 0)->name : "every unknown number");
+        SAY(verdict, "The data determine %s%s.",
+            problem->unknown_count == 1 ? unknown(problem, 0)->name : "every unknown number",
+            grade == RD_CONSISTENT ? "" : ", but only if the model is right");
     else
         SAY(verdict, "The data do not determine %s, so do not quote %s.",
             enumerate(&verdict->pool, names, count), count == 1 ? "its value" : "their values");
@@ -333,7 +334,7 @@ rd_grade rd_judge(const rd_evidence *evidence, rd_notes *verdict, rd_notes *warn
     rd_grade grade = judge_residuals(evidence, verdict),
              prediction = judge_prediction(evidence, verdict);
     grade = prediction > grade ? prediction : grade;
-    judge_unknowns(evidence, verdict);
+    judge_unknowns(evidence, grade, verdict);
     for (int i = 0; i < evidence->profile_count; i++)
         judge_profile(&problem->model->parameters[evidence->profiles[i].parameter],
                       evidence->profiles[i].walks, verdict, warnings);

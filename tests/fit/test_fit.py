@@ -95,7 +95,7 @@ def test_a_budget_holds_for_any_number_of_starts(work):
 
 @pytest.mark.parametrize("domain", ["", "domain box 2 pixel 0.5\ndiffusion A = 1\n"])
 def test_blow_up_only_rejects_the_trial_point(work, domain):
-    """The answer is close to where the solution blows up, and the middle of the range is past it."""
+    """The answer is close to a blow-up, and the middle of the range is past it."""
     times = np.linspace(0.1, 1, 10)
     work.write("a.csv", "time,A\n" + "".join(f"{t},{1 / (1 - 0.9 * t)}\n" for t in times))
     model = 'assumptions relaxed\n2 A -> 3 A : k\ninitial A = 1\ndata a = "a.csv"\nobserve a\n'

@@ -19,7 +19,9 @@ def orders(errors):
 @pytest.mark.parametrize("lengths", [[4], [4, 3], [2, 1.5, 1]])
 def test_cosine_mode_decays_at_the_grid_rate(work, method, lengths):
     h = 0.125
-    mode = " * ".join(f"cos(pi * {axis} / {size})" for axis, size in zip("xyz", lengths))
+    mode = " * ".join(
+        f"cos(pi * {axis} / {size})" for axis, size in zip("xyz", lengths, strict=False)
+    )
     result = work.run(
         "simulate",
         f"A -> 0 : 0.3\ndiffusion A = 0.2\ninitial A = 1 + {mode}\ntime to 1 every 1\n"
