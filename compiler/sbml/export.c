@@ -284,15 +284,26 @@ static void write_shares(sbml_writer *w, const rdc_reaction *whole, int number) 
     }
 }
 
+static rdc_expr *replace_input(void *data, rdc_expr *old, rdc_expr *const operands[3]) {
+    (void)operands;
+    return old->op == RDC_INPUT ? ((rdc_expr **)data)[old->index] : NULL;
+}
+
 static void write_reactions(sbml_writer *w) {
     const rdc_reaction *all = w->model->reactions.items;
     int count = w->model->reactions.count;
+    /* Spatial Model Editor finds a coordinate only where the law itself names it. */
+    rdc_expr **inputs = RDC_NEW(w->arena, rdc_expr *, w->model->inputs.count);
+    for (int i = 0; is_spatial(w) && i < w->model->inputs.count; i++)
+        if (!is_fixed(w, i))
+            inputs[i] = raised(w, w->model->inputs.items[i].values[0]).expr;
     for (int i = 0, number = 1; i < count; i++, number++) {
         rdc_reaction reaction = all[i];
         if (i + 1 < count && all[i + 1].is_backward) {
             reaction.rate = RDC_OP(w->graph, RDC_SUBTRACT, reaction.rate, all[++i].rate);
             reaction.is_net = true;
         }
+        reaction.rate = rdc_rewrite(w->graph, reaction.rate, replace_input, inputs);
         bool has_volumes = false;
         for (int j = 0; j < reaction.changes.count; j++)
             has_volumes |=

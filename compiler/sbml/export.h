@@ -25,7 +25,7 @@ typedef struct {
     rdc_arena *arena;
     rdc_graph *graph;
     bool keeps_sign;
-    rdc_map ids;                                                  /* all that are taken */
+    rdc_map ids, parts; /* all ids that are taken; and those of the geometry, by name */
     const char **species, **inputs, **parameters, **compartments; /* ids; the last per species */
     const char *cell, *coordinates[3];
     bool *is_used; /* per parameter */

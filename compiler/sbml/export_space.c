@@ -19,9 +19,12 @@ static size_t pixels_of(const rdc_space *space) {
     return (size_t)space->size[0] * space->size[1] * space->size[2];
 }
 
-/* The id of a part of the geometry. The compartment's id is free with any such ending. */
-static const char *part(sbml_writer *w, const char *ending) {
-    return rdc_format(w->arena, "%s__%s", w->cell, ending);
+/* The id of a part of the geometry: the same each time it is asked for. */
+static const char *part(sbml_writer *w, const char *name) {
+    name = rdc_format(w->arena, "%s_%s", w->cell, name);
+    if (!rdc_find(&w->parts, name))
+        rdc_insert(w->arena, &w->parts, name, (void *)rdc_sbml_id(w, name));
+    return rdc_find(&w->parts, name);
 }
 
 static const char *axis_id(sbml_writer *w, int axis) {
@@ -95,10 +98,11 @@ static void write_axes(sbml_writer *w, rdc_text *out) {
         rdc_print(out,
                   "<spatial:coordinateComponent spatial:id=\"%s\" spatial:type=\"cartesian%c\" "
                   "spatial:unit=\"um\">\n"
-                  "<spatial:boundaryMin spatial:id=\"%s_min\" spatial:value=\"0\"/>\n"
-                  "<spatial:boundaryMax spatial:id=\"%s_max\" "
+                  "<spatial:boundaryMin spatial:id=\"%s\" spatial:value=\"0\"/>\n"
+                  "<spatial:boundaryMax spatial:id=\"%s\" "
                   "spatial:value=\"%s\"/>\n</spatial:coordinateComponent>\n",
-                  id, "XYZ"[axis], id, id,
+                  id, "XYZ"[axis], part(w, rdc_format(w->arena, "%c_min", "xyz"[axis])),
+                  part(w, rdc_format(w->arena, "%c_max", "xyz"[axis])),
                   rdc_sbml_real(w, w->space->size[axis] * w->space->pixel[axis]));
     }
     rdc_put(out, "</spatial:listOfCoordinateComponents>\n");

@@ -431,9 +431,22 @@ static void read_extensions(geometry *g) {
     }
 }
 
+static void warn_of_no_geometry(const geometry *g) {
+    EACH(parameter, g->model, "listOfParameters", "parameter") {
+        if (child(parameter, "diffusionCoefficient") ||
+            child(parameter, "spatialSymbolReference")) {
+            rdc_warn(g->d->context, place(g, parameter),
+                     "the model has no geometry, so it is read as well mixed");
+            return;
+        }
+    }
+}
+
 void rdc_sbml_read_geometry(sbml_document *d) {
     xmlNode *model = child(xmlDocGetRootElement(d->xml), "model");
     geometry all = {d, model, child(model, "geometry"), .domain_type = ""}, *g = &all;
+    if (!g->element)
+        warn_of_no_geometry(g);
     if (!g->element || !read_axes(g) || !find_compartment(g))
         return;
     const xmlNode *sampled = active_definition(g, "sampledFieldGeometry"),

@@ -71,8 +71,8 @@ static void write_constant(sbml_document *d, rdc_text *sections, const sbml_symb
     write_statement(d, &sections[is_input ? INITIALS : PARAMETERS], keyword,
                     is_input ? rdc_spell_species(d->arena, symbol->name) : name, symbol->definition,
                     symbol->note);
-    /* Without reactions, the parameters may be all there is to see. */
-    if (symbol->is_output || (!d->reactions.count && !d->geometry.axes))
+    /* Results do not list a let, and without reactions the parameters may be all there is. */
+    if (symbol->is_output || !strcmp(keyword, "let") || (!d->reactions.count && !d->geometry.axes))
         write_statement(d, &sections[OUTPUTS], "output", name, symbol->leaf, NULL);
 }
 

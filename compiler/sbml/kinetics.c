@@ -225,7 +225,8 @@ static bool is_elementary(const side sides[2]) {
 static void add_catalysts(sbml_document *d, side sides[2], side molecules) {
     side catalysts = {0};
     for (int i = 0; i < molecules.count; i++)
-        if (!count_in(sides[0], molecules.items[i].who))
+        if (molecules.items[i].who->kind == KIND_SPECIES &&
+            !count_in(sides[0], molecules.items[i].who))
             RDC_PUSH(d->arena, catalysts, molecules.items[i]);
     side with[2] = {joined(d, catalysts, sides[0]), joined(d, catalysts, sides[1])};
     if (is_elementary(with))
@@ -358,6 +359,7 @@ static void add_reaction(sbml_document *d, steps *all, const sbml_reaction *reac
         whole.note = note;
         add_step(d, all, whole);
     } else if (all->count == before) {
+        symbol->is_output = true; /* or nothing would be left of it */
         add_step(d, all, (step){.note = symbol->name});
     }
 }

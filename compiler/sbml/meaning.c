@@ -94,10 +94,20 @@ static void choose_state(sbml_document *d, sbml_symbol *species) {
     species->state->role = ROLE_STATE;
 }
 
-static rdc_expr *in_concentrations(void *data, rdc_expr *old, rdc_expr *const operands[3]) {
+static bool is_nan(const sbml_document *d, const rdc_expr *expr) {
+    const sbml_symbol *symbol = rdc_sbml_symbol_of(d, expr);
+    if (symbol && !varies(symbol))
+        expr = symbol->initial ? symbol->initial : symbol->value;
+    return expr && expr->op == RDC_NUMBER && isnan(expr->number);
+}
+
+/* Also makes a comparison with a constant that is NaN false, as mathml.c does with NaN itself. */
+static rdc_expr *restated(void *data, rdc_expr *old, rdc_expr *const operands[3]) {
     sbml_document *d = data;
     const sbml_symbol *symbol = rdc_sbml_symbol_of(d, old);
-    (void)operands;
+    if (old->op >= RDC_LESS && old->op <= RDC_EQUAL &&
+        (is_nan(d, operands[0]) || is_nan(d, operands[1])))
+        return rdc_number(&d->graph, 0);
     if (!symbol || !symbol->means_amount)
         return NULL;
     return symbol->state != symbol ? symbol->state->leaf
@@ -106,7 +116,7 @@ static rdc_expr *in_concentrations(void *data, rdc_expr *old, rdc_expr *const op
 
 static void restate(sbml_document *d, rdc_expr **formula) {
     if (*formula)
-        *formula = rdc_rewrite(&d->graph, *formula, in_concentrations, d);
+        *formula = rdc_rewrite(&d->graph, *formula, restated, d);
 }
 
 rdc_expr *rdc_sbml_as_held(sbml_document *d, const sbml_symbol *symbol, rdc_expr *value,

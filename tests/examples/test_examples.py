@@ -93,6 +93,16 @@ def test_actin_starts_on_the_papers_problem(work):
         assert not entry["fitted"] or entry["lower"] <= truth.value(name) <= entry["upper"], name
 
 
+def test_the_switch_spreads_only_from_the_stimulus(work):
+    assert run(work, "signalling", "out").stderr == ""
+    assert Result(work.path / "out" / "mixed").means()["Mpp"].max() < 60
+    profiles = np.nan_to_num(Result(work.path / "out" / "neuron").image("Mpp")).max(axis=1)
+    reach = (profiles > 200).sum(axis=1)
+    assert reach[-1] > reach[12] > reach[3] > 0 and profiles[-1, -1] < 100
+    scheme = 'include "out/mapk.rxn"\nat 0: KK = 54\ntime to 4 h\n'
+    assert work.run("simulate", scheme).means()["Mpp"].max() < 60
+
+
 def test_running_again_loses_nothing(work):
     run(work, "enzyme", "my folder")
     work.write("my folder/assay.rxn", "# edited")

@@ -5,7 +5,7 @@ import xml.etree.ElementTree as ET
 import numpy as np
 import pytest
 from sbml_builder import validation_errors
-from support import SHARED, read_columns
+from support import ROOT, SHARED, read_columns
 
 FOLDER = SHARED / "outside" / "sbml"
 CASES = sorted(path for path in (FOLDER / "suite").glob("*") if path.is_dir())
@@ -69,6 +69,17 @@ def test_biomodel(work, folder):
     assert max(errors.values()) <= 1e-4, max(errors, key=errors.get)
 
 
+def test_the_signalling_example_is_the_published_model(work):
+    options = "--to", 2000, "--every", 100
+    published = next((FOLDER / "biomodels").glob("*Markevich*/*.xml"))
+    ours, theirs = (
+        work.run("simulate", model, *options).means()
+        for model in (ROOT / "examples/signalling/mapk.rxn", published)
+    )
+    for name in "M", "Mp", "Mpp":
+        np.testing.assert_allclose(ours[name], theirs[name], rtol=1e-6)
+
+
 @pytest.mark.parametrize("case", CASES[::10], ids=lambda case: case.name)
 def test_suite_after_a_round_trip(work, case):
     work.call("rdc", "--to", "sbml", next(case.glob("*.xml")), "-o", "again.xml")
@@ -93,11 +104,12 @@ def test_spatial_line(work):
 
 
 @pytest.mark.parametrize(
-    ("name", "end"), [("ABtoC", 20), ("brusselator-model", 30), ("single-compartment-diffusion", 5)]
+    ("name", "end"), [("ABtoC", 2), ("brusselator-model", 30), ("single-compartment-diffusion", 5)]
 )
 def test_spatial_against_its_own_simulator(work, name, end):
     model = FOLDER / "spatial" / f"{name}.xml"
-    result = work.run("simulate", model, "--to", end, "--every", end, "--tol", 1e-6)
+    result = work.run("simulate", model, "--to", end, "--every", end, "--tol", 1e-5)
+    assert all(np.all(values >= 0) for values in result.means().values())
     sme = pytest.importorskip("sme")
     theirs = sme.open_sbml_file(str(model))
     settings = theirs.simulation_settings

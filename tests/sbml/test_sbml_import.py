@@ -183,6 +183,19 @@ CONSTRUCTS = {
         ],
         {"A": 1, "p": 2},
     ),
+    "ids that look like MathML": (
+        [
+            *(parameter(name, 2) for name in ("pi_", "INF", "NaN", "min", "field")),
+            variable("p", None),
+            always("p", "pi_ + pi + INF + NaN + min + field"),
+        ],
+        {"p": 10 + np.pi},
+    ),
+    "a constant that is not a number": (
+        [parameter("n", "NaN"), variable("p", None), always("p", "(n < time) + 2 * (n != n)")],
+        {"n": np.nan, "p": 2},
+    ),
+    "a reaction that changes nothing": ([reaction("r", "->", "2 * time")], {"r": 2 * T}),
     "names that the language uses": (
         [
             compartment("x", 2),
@@ -199,7 +212,7 @@ CONSTRUCTS = {
 @pytest.mark.parametrize("name", CONSTRUCTS)
 def test_construct(work, name):
     parts, expected = CONSTRUCTS[name]
-    check(work, document(*parts), expected)
+    check(work, document(*parts).replace("pi_", "pi"), expected)
 
 
 def test_conversion_factors(work):
@@ -379,6 +392,15 @@ def test_an_edited_file_is_compiled_again(work):
         result = work.run("simulate", work.path / "model.rd.c", "--to", 1)
         assert ("out of date" in result.stderr) == is_stale
         assert result.means()["A"][-1] == pytest.approx(np.exp(-constant), rel=1e-6)
+
+
+def test_an_included_parameter_can_be_fitted(work):
+    work.write("decay.xml", decay(2))
+    work.write("d.csv", "time,A\n" + "".join(f"{t},{np.exp(-0.7 * t)}\n" for t in T))
+    lines = 'include "decay.xml"', 'data d = "d.csv"', "observe d", "experiment e {"
+    result = work.run("fit", "\n".join([*lines, "param k in [0.1, 10]", "}"]))
+    assert result.value("e.k") == pytest.approx(0.7, rel=1e-4)
+    work.call("rdc", "--check", result.folder / "fitted.rxn")
 
 
 def test_a_model_can_include_sbml(work):
