@@ -85,7 +85,7 @@ bool rd_campaign_uses_gauss_newton(const rd_campaign *campaign, int rung, int co
     const size_t memory = campaign->options->solver.memory;
     const double bytes = (double)rd_residual_count(problem) * (count + 1) * sizeof(double);
     return !campaign->has_fields && bytes <= (double)(memory ? memory : RD_DEFAULT_MEMORY) &&
-           (count <= FEW_NUMBERS || problem->experiments[0].grid.lattice.dims == 0);
+           (count <= FEW_NUMBERS || !rd_has_space(problem));
 }
 
 static void descend(void *context) {
@@ -102,8 +102,7 @@ rd_status rd_campaign_descend(rd_campaign *campaign, rd_attempt *attempt, rd_err
     const rd_problem *problem = campaign->ladder.rungs[attempt->rung];
     rd_solver_options solver = options->solver;
     if (solver.tolerance == 0 && attempt->least_tolerance > 0)
-        solver.tolerance =
-            problem->experiments[0].grid.lattice.dims ? RD_SPATIAL_TOLERANCE : RD_MIXED_TOLERANCE;
+        solver.tolerance = rd_has_space(problem) ? RD_SPATIAL_TOLERANCE : RD_MIXED_TOLERANCE;
     solver.tolerance = fmax(solver.tolerance, attempt->least_tolerance);
     solver.interrupt = attempt->is_patient ? NULL : solver.interrupt;
     solver.threads = attempt->threads;
@@ -131,8 +130,7 @@ rd_status rd_campaign_descend(rd_campaign *campaign, rd_attempt *attempt, rd_err
                            ? rd_out_of_memory(error)
                            : rd_evaluator_create(problem, &solver, &descent.evaluator, error);
     if (!status) {
-        rd_with_threads(problem->experiments[0].grid.lattice.dims ? attempt->threads : 1, descend,
-                        &descent);
+        rd_with_threads(rd_has_space(problem) ? attempt->threads : 1, descend, &descent);
         status = w.status;
     }
     pthread_mutex_lock(&campaign->lock);

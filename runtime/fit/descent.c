@@ -14,7 +14,7 @@ rd_status rd_descent_evaluate(rd_descent *descent, const double *values, bool ke
                               double *gradient, rd_error *error) {
     rd_outcome outcome;
     /* A well-mixed run keeps no steps, but should give up as soon on a hopeless point. */
-    const bool is_mixed = descent->problem->experiments[0].grid.lattice.dims == 0;
+    const bool is_mixed = !rd_has_space(descent->problem);
     const rd_request request = {.keep_steps = (keep_steps && !descent->is_cautious) || is_mixed,
                                 .gradient = gradient};
     rd_status status = rd_evaluate(descent->evaluator, values, &request, &outcome, error);

@@ -280,11 +280,11 @@ static rd_status run_stages(fitter *f, rd_error *error) {
     rd_status status = look_at_start(f, error);
     if (!status)
         status = count_starts(f, &starts, error);
+    if (!status && !make_starts(f, starts))
+        status = rd_out_of_memory(error);
     status = rd_team_agree(c->options->team, status, error);
     if (status)
         return status;
-    if (!make_starts(f, starts))
-        return rd_out_of_memory(error);
     const bool has_search = starts > 1 || c->ladder.count > 1 || (c->has_fields && !c->options->held && evaluations_left(c) >= SMALL_BUDGET);
     if (has_search && !c->state->is_refining)
         status = find_winner(f, error);

@@ -160,7 +160,7 @@ static rd_status take_step(workspace *w, double *damping, double *length, rd_err
 
 static rd_status iterate(workspace *w, rd_error *error) {
     rd_descent *d = w->descent;
-    const bool has_steps = d->problem->experiments[0].grid.lattice.dims > 0;
+    const bool has_steps = rd_has_space(d->problem);
     rd_status status = rd_descent_evaluate(d, d->values, false, NULL, error);
     if (status)
         return status;

@@ -67,7 +67,7 @@ static double objective(unsigned count, const double *x, double *slope, void *da
     rd_status status = rd_descent_evaluate(d, s->values, true, s->gradient, s->error);
     if (status == RD_NUMERICAL)
         return s->worst; /* the line search backs away */
-    const bool has_steps = d->problem->experiments[0].grid.lattice.dims > 0;
+    const bool has_steps = rd_has_space(d->problem);
     if (!status && has_steps && !d->is_cautious && d->objective < best &&
         d->evaluations >= s->refreshed_at + REFRESH_EVERY && rd_descent_may_go_on(d))
         status = refresh_steps(s);

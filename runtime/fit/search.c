@@ -4,6 +4,7 @@
 #include <math.h>
 #include <string.h>
 
+#include "runtime/base/agree.h"
 #include "runtime/base/clock.h"
 #include "runtime/base/parallel.h"
 #include "runtime/fit/campaign.h"
@@ -74,9 +75,9 @@ static void run_start(void *context, int index, int thread) {
     rd_attempt attempt = {.stage = "searching",
                           .rung = rung,
                           .threads = r->threads,
-                          .least_tolerance = problem->experiments[0].grid.lattice.dims == 0 ? 1e-6
-                                             : c->has_fields ? RD_ROUGH_TOLERANCE
-                                                             : 3e-3,
+                          .least_tolerance = !rd_has_space(problem) ? 1e-6
+                                             : c->has_fields        ? RD_ROUGH_TOLERANCE
+                                                                    : 3e-3,
                           .precision = 1e-2,
                           .allowance = r->allowance,
                           .time_share = SHARE,
@@ -162,6 +163,7 @@ rd_status rd_search(rd_campaign *campaign, rd_trail *trails, rd_error *error) {
     r.allowance = (long)fmax(1, fmin((double)r.allowance, budget / fmax(waiting, 1)));
     if (pool.failed || !rd_scatter_starts(problem, which, count, starts, c->options->seed, points))
         r.status = rd_out_of_memory(&r.error);
+    r.status = rd_team_agree(team, r.status, &r.error);
     for (; r.first < end && !r.status; r.first += per_round)
         run_round(&r, r.first + per_round < end ? r.first + per_round : end, trails);
     rd_pool_free(&pool);

@@ -22,7 +22,6 @@ struct rd_evaluator {
     double tolerance; /* 0 for the defaults */
     part *parts;
     int threads;         /* the most that an experiment uses */
-    bool is_spatial;     /* some experiment is */
     size_t *free_values; /* the unknowns, and the fields of one cell */
     int free_count;
     double *moved; /* values, for differences; made when first needed */
@@ -50,7 +49,6 @@ static rd_status create_part(rd_evaluator *self, int index, const rd_solver_opti
         return status;
     if (p->system.grid->lattice.dims == 0)
         return rd_mixed_create(&p->system, &p->mixed, error);
-    self->is_spatial = true;
     self->threads = p->system.threads > self->threads ? p->system.threads : self->threads;
     const size_t memory = options->memory ? options->memory : RD_DEFAULT_MEMORY;
     return rd_spatial_create(&p->system, options->method,
@@ -200,7 +198,7 @@ rd_status rd_linearise(rd_evaluator *evaluator, const double *values, const size
     const rd_problem *problem = self->problem;
     const size_t length = rd_residual_count(problem);
     rd_outcome outcome;
-    if (!self->is_spatial) {
+    if (!rd_has_space(problem)) {
         const rd_scoring scoring = {.values = values,
                                     .residuals = residuals,
                                     .which = which,

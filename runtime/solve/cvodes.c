@@ -180,8 +180,10 @@ static bool start_tangents(rd_cvodes *self, double *const *s) {
         self->ys = N_VCloneVectorArray(count, self->y);
         self->tangent_count = count;
         self->in = calloc(2 * (size_t)count, sizeof *self->in);
-        if (!self->ys || !self->in)
+        if (!self->ys || !self->in) {
+            drop_tangents(self);
             return false;
+        }
         self->out = self->in + count;
     }
     for (int j = 0; j < count; j++)

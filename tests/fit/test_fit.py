@@ -120,3 +120,15 @@ def test_an_optimum_outside_the_range_ends_on_the_bound(work):
     level = 2 * np.exp(-1.5 * t).sum() / np.exp(-t).sum()
     assert result.value("k") == 0.5
     assert result.value("initial[A]") == pytest.approx(level, rel=1e-3)
+
+
+def test_the_order_of_well_mixed_and_spatial_experiments_does_not_matter(work):
+    """The start needs far fewer time steps than the answer, so they must be chosen afresh."""
+    times = np.linspace(0.5, 2, 4)
+    work.write("a.csv", "time,A\n" + "".join(f"{t},{1 / (1 + 5 * t)}\n" for t in times))
+    common = '2 A -> A : k\nparam k = 0.02 in [0.01, 100]\ninitial A = 1\ndata a = "a.csv"\n'
+    tube = "experiment tube {\nobserve a noise 10\n}\n"
+    dish = "experiment dish {\ndomain box 2 pixel 0.5\ndiffusion A = 1\nobserve a noise 0.01\n}\n"
+    one, other = (work.run("fit", common + m, "--starts", 1) for m in (tube + dish, dish + tube))
+    assert one.value("k") == pytest.approx(5, rel=5e-3)
+    assert one.value("k") == pytest.approx(other.value("k"), rel=1e-6)
