@@ -1,11 +1,11 @@
 /* Collects errors and warnings in the order of the source, and prints each with its line, a caret
  * and a fix. Control characters from a file never reach the terminal. */
-#include <ctype.h>
 #include <stdlib.h>
 #include <string.h>
 
 #include "compiler/support/limits.h"
 #include "compiler/support/source.h"
+#include "runtime/base/nearest.h"
 
 static bool precedes(rdc_span a, rdc_span b) {
     if (!a.source || !b.source)
@@ -137,34 +137,16 @@ void rdc_write_diagnostics(const rdc_context *context, FILE *stream) {
     }
 }
 
-enum { MOST_EDITS = 3 };
-
 static int least(int a, int b) {
     return a < b ? a : b;
 }
 
-/* The edits that turn a into b, ignoring case and counting a swap as one; or more than `most`. */
-static int edits(const char *a, const char *b, int most) {
-    while (*a && tolower((unsigned char)*a) == tolower((unsigned char)*b))
-        a++, b++;
-    if (!*a || !*b)
-        return (int)(strlen(a) + strlen(b));
-    if (most == 0)
-        return 1;
-    int rest = edits(a + 1, b + 1, most - 1);
-    rest = least(rest, edits(a + 1, b, most - 1));
-    rest = least(rest, edits(a, b + 1, most - 1));
-    if (a[0] == b[1] && a[1] == b[0])
-        rest = least(rest, edits(a + 2, b + 2, most - 1));
-    return 1 + rest;
-}
-
 void rdc_consider(rdc_nearest *nearest, const char *candidate) {
     int length = (int)strlen(nearest->wanted);
-    int most = nearest->best ? nearest->distance : least((length + 1) / 3, MOST_EDITS);
+    int most = nearest->best ? nearest->distance : least((length + 1) / 3, RD_MOST_EDITS);
     if (abs(length - (int)strlen(candidate)) > most || !strcmp(candidate, nearest->wanted))
         return;
-    int distance = edits(nearest->wanted, candidate, most);
+    int distance = rd_edit_distance(nearest->wanted, candidate, most);
     if (distance < most ||
         (distance == most && (!nearest->best || strcmp(candidate, nearest->best) < 0))) {
         nearest->best = candidate;

@@ -1,47 +1,37 @@
-/* The distance counts bytes inserted, deleted, replaced or swapped, and sets case aside. */
 #include "runtime/base/nearest.h"
 
 #include <ctype.h>
-#include <stdbool.h>
 #include <string.h>
-
-enum { LONGEST = 100 }; /* longer names get no suggestion */
-
-static bool is_alike(char a, char b) {
-    return tolower((unsigned char)a) == tolower((unsigned char)b);
-}
 
 static int least(int a, int b) {
     return a < b ? a : b;
 }
 
-static int edit_distance(const char *a, int a_length, const char *b, int b_length) {
-    int rows[3][LONGEST + 1] = {{0}};
-    for (int i = 0; i <= a_length; i++) {
-        int *row = rows[i % 3], *above = rows[(i + 2) % 3], *two_above = rows[(i + 1) % 3];
-        for (int j = 0; j <= b_length; j++) {
-            if (i == 0 || j == 0) {
-                row[j] = i + j;
-                continue;
-            }
-            row[j] = least(least(above[j], row[j - 1]) + 1,
-                           above[j - 1] + !is_alike(a[i - 1], b[j - 1]));
-            if (i > 1 && j > 1 && is_alike(a[i - 1], b[j - 2]) && is_alike(a[i - 2], b[j - 1]))
-                row[j] = least(row[j], two_above[j - 2] + 1);
-        }
-    }
-    return rows[a_length % 3][b_length];
+static int folded(char c) {
+    return tolower((unsigned char)c);
+}
+
+int rd_edit_distance(const char *a, const char *b, int most) {
+    while (*a && folded(*a) == folded(*b))
+        a++, b++;
+    if (!*a || !*b)
+        return (int)(strlen(a) + strlen(b));
+    if (most == 0)
+        return 1;
+    int rest = rd_edit_distance(a + 1, b + 1, most - 1);
+    rest = least(rest, rd_edit_distance(a + 1, b, most - 1));
+    rest = least(rest, rd_edit_distance(a, b + 1, most - 1));
+    if (folded(a[0]) == folded(b[1]) && folded(a[1]) == folded(b[0]))
+        rest = least(rest, rd_edit_distance(a + 2, b + 2, most - 1));
+    return 1 + rest;
 }
 
 void rd_nearest_offer(rd_nearest *nearest, const char *candidate) {
-    int wanted = (int)strnlen(nearest->wanted, LONGEST + 1);
-    int length = (int)strnlen(candidate, LONGEST + 1);
-    if (wanted > LONGEST || length > LONGEST)
-        return;
-    int distance = edit_distance(nearest->wanted, wanted, candidate, length);
-    int longer = wanted > length ? wanted : length;
-    if (distance < longer && distance <= (longer + 2) / 3 &&
-        (!nearest->name || distance < nearest->distance)) {
+    const int wanted = (int)strlen(nearest->wanted), length = (int)strlen(candidate);
+    const int longer = wanted > length ? wanted : length;
+    const int most = least((longer + 2) / 3, RD_MOST_EDITS);
+    const int distance = rd_edit_distance(nearest->wanted, candidate, most);
+    if (distance < longer && distance <= most && (!nearest->name || distance < nearest->distance)) {
         nearest->name = candidate;
         nearest->distance = distance;
     }

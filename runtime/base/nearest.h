@@ -2,6 +2,13 @@
 #ifndef RD_NEAREST_H
 #define RD_NEAREST_H
 
+/* The work grows fourfold with each edit allowed. */
+enum { RD_MOST_EDITS = 3 };
+
+/* The bytes inserted, deleted, replaced or swapped to turn a into b, setting case aside. If that is
+ * more than `most`, so is the result. */
+int rd_edit_distance(const char *a, const char *b, int most);
+
 /* Starts as {.wanted = ...}. `name` stays null while no candidate is near enough to suggest. */
 typedef struct {
     const char *wanted, *name;

@@ -9,6 +9,7 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "runtime/base/nearest.h"
 #include "runtime/results/json.h"
 
 static const struct {
@@ -118,27 +119,15 @@ void cli_print_help(cli_command command) {
 }
 
 int cli_slip(const char *typed, const char *name) {
-    enum { LONGEST = 64 };
-    int m = (int)strnlen(typed, LONGEST), n = (int)strnlen(name, LONGEST), row[LONGEST + 1] = {0};
+    const int m = (int)strlen(typed), n = (int)strlen(name);
     int shared = 0;
     while (shared < m && typed[shared] == name[shared])
         shared++;
     /* A name cut short, or spelt out. */
     if (shared >= 6 || (shared >= 3 && (shared == m || shared == n)))
         return shared >= n - 1 ? 1 : 2;
-    for (int j = 0; j <= n; j++)
-        row[j] = j;
-    for (int i = 1; i <= m; i++) {
-        int diagonal = row[0]++;
-        for (int j = 1; j <= n; j++) {
-            int change = diagonal + (tolower((unsigned char)typed[i - 1]) !=
-                                     tolower((unsigned char)name[j - 1]));
-            int gap = 1 + (row[j] < row[j - 1] ? row[j] : row[j - 1]);
-            diagonal = row[j];
-            row[j] = change < gap ? change : gap;
-        }
-    }
-    return row[n] <= 2 && row[n] < n ? row[n] : INT_MAX;
+    const int distance = rd_edit_distance(typed, name, 2);
+    return distance <= 2 && distance < n ? distance : INT_MAX;
 }
 
 typedef struct {

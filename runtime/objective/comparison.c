@@ -1,12 +1,12 @@
 #include "runtime/objective/comparison.h"
 
 #include <math.h>
-#include <stdio.h>
 #include <string.h>
 
 #include "runtime/base/parallel.h"
 
-int rd_frame_points(const rd_experiment *experiment, const rd_observation *observation, int frame) {
+static int frame_points(const rd_experiment *experiment, const rd_observation *observation,
+                        int frame) {
     const rd_rows *rows = observation->rows;
     return rows ? rows->frame_start[frame + 1] - rows->frame_start[frame]
                 : experiment->grid.slot_count;
@@ -30,7 +30,7 @@ bool rd_comparison_create(rd_comparison *comparison, const rd_problem *problem,
     int room = experiment->grid.slot_count;
     for (int i = 0; i < experiment->observation_count; i++)
         for (int frame = 0; frame < experiment->observations[i].frame_count; frame++) {
-            const int count = rd_frame_points(experiment, &experiment->observations[i], frame);
+            const int count = frame_points(experiment, &experiment->observations[i], frame);
             room = count > room ? count : room;
         }
     *comparison = (rd_comparison){.experiment = experiment,
@@ -45,15 +45,13 @@ bool rd_comparison_create(rd_comparison *comparison, const rd_problem *problem,
 
 static rd_status fail_at_point(const rd_comparison *self, const rd_scope *scope, int point,
                                rd_status status, const char *what, rd_error *error) {
-    char position[128] = "";
     const bool has_position =
         scope == &self->cells || !self->observation->rows || self->observation->rows->has_positions;
-    for (int axis = 0, used = 0; has_position && axis < self->experiment->grid.lattice.dims; axis++)
-        used += snprintf(position + used, sizeof position - (size_t)used, "%c = %.4g µm, ",
-                         "xyz"[axis], scope -> position[axis] ? scope -> position[axis][point] : 0);
+    const rd_point_name name =
+        rd_name_point(scope, has_position ? self->experiment->grid.lattice.dims : 0, point);
     return rd_fail_at(error, status, self->observation->spec.place,
-                      "in the observation of %s, %s at %st = %.5g s", self->observation->spec.label,
-                      what, position, scope->time);
+                      "in the observation of %s, %s at %s", self->observation->spec.label, what,
+                      name.text);
 }
 
 /* Missing data on the model's side leave a point out. Any other gap in the model is a failure. */
@@ -169,7 +167,7 @@ rd_status rd_compare(rd_comparison *comparison, const rd_observation *observatio
     rd_comparison *self = comparison;
     const rd_rows *rows = observation->rows;
     self->observation = observation;
-    self->count = rd_frame_points(self->experiment, observation, frame);
+    self->count = frame_points(self->experiment, observation, frame);
     self->points = self->cells =
         rd_cell_scope(self->experiment, values, observation->time[frame], u);
     if (rows) {

@@ -25,8 +25,6 @@ typedef struct {
 bool rd_comparison_create(rd_comparison *comparison, const rd_problem *problem,
                           const rd_experiment *experiment, rd_pool *pool);
 
-int rd_frame_points(const rd_experiment *experiment, const rd_observation *observation, int frame);
-
 /* The observation's frame at this time, or −1. */
 int rd_frame_at(const rd_observation *observation, double time);
 

@@ -92,10 +92,6 @@ void rd_evaluator_free(rd_evaluator *evaluator) {
     free(evaluator);
 }
 
-void rd_evaluator_set_tolerance(rd_evaluator *evaluator, double tolerance) {
-    evaluator->tolerance = tolerance;
-}
-
 /* The scoring's arrays are the whole problem's here, and are cut to the experiment's. */
 static rd_status run_part(const rd_evaluator *self, part *p, rd_scoring scoring, bool keep_steps,
                           rd_outcome *outcome, rd_error *error) {

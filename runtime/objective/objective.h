@@ -50,9 +50,6 @@ rd_status rd_evaluator_create(const rd_problem *problem, const rd_solver_options
                               rd_evaluator **evaluator, rd_error *error);
 void rd_evaluator_free(rd_evaluator *evaluator);
 
-/* Applies from the next choice of steps on. */
-void rd_evaluator_set_tolerance(rd_evaluator *evaluator, double tolerance);
-
 rd_status rd_evaluate(rd_evaluator *evaluator, const double *values, const rd_request *request,
                       rd_outcome *outcome, rd_error *error);
 

@@ -142,14 +142,6 @@ static void chain_to_gradient(rd_scorer *self, const double *tangents) {
             self->gradient[self->scoring.which[j]] += self->mu[i * RD_LANES] * tangents[j * n + i];
 }
 
-static bool reads_value(const rd_expr *expr, size_t value) {
-    for (int i = 0; i < expr->operand_count; i++)
-        if (expr->operands[i].kind == RD_OPERAND_PARAMETER &&
-            (size_t)expr->operands[i].index == value)
-            return true;
-    return false;
-}
-
 /* A step along tangent j that changes nothing that the observation reads by more than a millionth.
  * It is 0 if nothing that it reads would change. */
 static double safe_step(const rd_scorer *self, const rd_observation_spec *spec, int j,
@@ -163,7 +155,8 @@ static double safe_step(const rd_scorer *self, const rd_observation_spec *spec, 
             largest = fmax(largest, fabs(u[operand.index * RD_LANES]));
         }
     }
-    const bool is_read = reads_value(spec->model, value) || reads_value(spec->data, value);
+    const bool is_read =
+        rd_expr_reads_parameter(spec->model, value) || rd_expr_reads_parameter(spec->data, value);
     if (pace == 0 && !is_read)
         return 0;
     const double step = rd_difference_step(self->problem, self->scoring.values, value);

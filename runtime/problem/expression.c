@@ -2,6 +2,7 @@
  * in a buffer that stays in the cache, and nothing is allocated. */
 #include "runtime/problem/expression.h"
 
+#include <stdio.h>
 #include <string.h>
 
 enum { BATCH = 256, BUFFER = RD_MAX_OPERANDS };
@@ -181,4 +182,24 @@ bool rd_expr_reads(const rd_expr *expr, rd_operand_kind kind) {
         if (expr->operands[i].kind == kind)
             return true;
     return false;
+}
+
+bool rd_expr_reads_parameter(const rd_expr *expr, size_t index) {
+    for (int i = 0; expr && i < expr->operand_count; i++)
+        if (expr->operands[i].kind == RD_OPERAND_PARAMETER &&
+            (size_t)expr->operands[i].index == index)
+            return true;
+    return false;
+}
+
+rd_point_name rd_name_point(const rd_scope *scope, int axes, int point) {
+    rd_point_name name;
+    size_t used = 0;
+    for (int axis = 0; axis < axes; axis++) {
+        const double *position = scope->position[axis];
+        used += (size_t)snprintf(name.text + used, sizeof name.text - used, "%c = %.4g µm, ",
+                                 'x' + axis, position ? position[point] : 0);
+    }
+    snprintf(name.text + used, sizeof name.text - used, "t = %.5g s", scope->time);
+    return name;
 }

@@ -41,6 +41,14 @@ double rd_series_value(const rd_scope *scope, int operand, int slot);
 double rd_expr_number(const rd_expr *expr, const double *parameters);
 
 bool rd_expr_reads(const rd_expr *expr, rd_operand_kind kind);
+/* False for a null expression, and for an index among the values that is past the parameters. */
+bool rd_expr_reads_parameter(const rd_expr *expr, size_t index);
+
+/* One of the scope's points for a message, as "x = 1 µm, y = 2 µm, t = 3 s". */
+typedef struct {
+    char text[128];
+} rd_point_name;
+rd_point_name rd_name_point(const rd_scope *scope, int axes, int point);
 
 /* The most operands that one expression may have. */
 enum { RD_MAX_OPERANDS = 4096 };

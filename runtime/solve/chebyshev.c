@@ -9,8 +9,9 @@ int rd_bessel_room(double a) {
     return (int)(8 + 10 * fmin(1, 2 * sqrt(a)) + 9.5 * sqrt(a));
 }
 
-/* Miller's method: the ratios Iₖ/Iₖ₋₁ recur stably downwards, and I₀ + 2 Σ Iₖ = eᵃ. */
-void rd_scaled_bessel(double a, double *out) {
+/* e⁻ᵃ Iₖ(a), by Miller's method: the ratios Iₖ/Iₖ₋₁ recur stably downwards, and I₀ + 2 Σ Iₖ = eᵃ.
+ */
+static void scaled_bessel(double a, double *out) {
     const int room = rd_bessel_room(a);
     double ratio = 0, sum = 1;
     for (int k = room - 1; k > 0; k--)
@@ -24,7 +25,7 @@ void rd_scaled_bessel(double a, double *out) {
 
 int rd_chebyshev_exponential(double a, double accuracy, double *c, double *slope) {
     const int room = rd_bessel_room(a);
-    rd_scaled_bessel(a, c);
+    scaled_bessel(a, c);
     /* Leaving out term k changes the diffusivity by cₖ k²/a, and for large a some √a terms follow
      * it. The threshold goes as a for small a, and as 1/√a for large. */
     const double threshold = accuracy * a / ((1 + a) * sqrt(1 + a));

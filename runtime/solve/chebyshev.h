@@ -7,9 +7,6 @@
 /* The room that the arrays below need. */
 int rd_bessel_room(double a);
 
-/* e⁻ᵃ Iₖ(a), which is also the weight that diffusion on a line moves k cells away. */
-void rd_scaled_bessel(double a, double *out);
-
 /* Fills in the cₖ and their derivatives by a, and returns the degree, which is at least 1. Small
  * terms fade out rather than drop out, so the polynomial is a smooth function of a. The cₖ add up
  * to 1, so it conserves mass. `accuracy` is about the relative error in the diffusivity. */

@@ -1,7 +1,6 @@
 #include "runtime/solve/system.h"
 
 #include <math.h>
-#include <stdio.h>
 #include <string.h>
 
 #include "runtime/base/parallel.h"
@@ -96,13 +95,9 @@ rd_status rd_system_bind(rd_system *system, const double *values, rd_error *erro
 
 static rd_status fail_in_slot(const rd_system *system, rd_place place, const char *name,
                               const char *what, int slot, double time, rd_error *error) {
-    const rd_grid *grid = system->grid;
-    char position[128] = "";
-    for (int axis = 0, used = 0; axis < grid->lattice.dims; axis++)
-        used += snprintf(position + used, sizeof position - (size_t)used, "%c = %.4g µm, ",
-                         "xyz"[axis], grid -> centre[axis][slot]);
-    return rd_fail_at(error, RD_NUMERICAL, place, "%s %s at %st = %.5g s", name, what, position,
-                      time);
+    const rd_scope scope = rd_cell_scope(system->experiment, system->values, time, NULL);
+    const rd_point_name point = rd_name_point(&scope, system->grid->lattice.dims, slot);
+    return rd_fail_at(error, RD_NUMERICAL, place, "%s %s at %s", name, what, point.text);
 }
 
 rd_status rd_system_fail(const rd_system *system, size_t index, const char *what, double time,

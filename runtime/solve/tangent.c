@@ -2,14 +2,6 @@
 
 #include <string.h>
 
-static bool reads(const rd_expr *expr, size_t value) {
-    for (int i = 0; expr && i < expr->operand_count; i++)
-        if (expr->operands[i].kind == RD_OPERAND_PARAMETER &&
-            (size_t)expr->operands[i].index == value)
-            return true;
-    return false;
-}
-
 static bool is_field_of(const rd_system *system, int species, size_t value) {
     const int field = system->experiment->field[species];
     return field >= 0 && system->problem->fields[field].offset == value;
@@ -19,14 +11,15 @@ static bool moves_state(const rd_system *system, size_t value) {
     const rd_experiment_spec *spec = system->experiment->spec;
     bool moves = false;
     for (int i = 0; i < system->network->constant_count; i++)
-        moves |= reads(spec->constants[i], value);
+        moves |= rd_expr_reads_parameter(spec->constants[i], value);
     for (int i = 0; i < system->network->input_count; i++)
-        moves |= reads(spec->inputs[i], value);
+        moves |= rd_expr_reads_parameter(spec->inputs[i], value);
     for (int i = 0; i < system->species; i++)
-        moves |= is_field_of(system, i, value) || reads(spec->initial[i].value, value);
+        moves |=
+            is_field_of(system, i, value) || rd_expr_reads_parameter(spec->initial[i].value, value);
     for (int i = 0; i < spec->event_count; i++)
         for (int j = 0; j < spec->events[i].count; j++)
-            moves |= reads(spec->events[i].values[j], value);
+            moves |= rd_expr_reads_parameter(spec->events[i].values[j], value);
     return moves;
 }
 

@@ -13,6 +13,7 @@
 #include <limits.h>
 #include <math.h>
 
+#include "runtime/fit/scale.h"
 #include "runtime/stats/combinations.h"
 #include "runtime/stats/distributions.h"
 
@@ -250,8 +251,7 @@ static spread measure_spread(const linear_model *model, const rd_noise *noise, i
 
 static bool is_at_bound(const rd_parameter *parameter, double value, double standard_error) {
     double gap = fmin(value - parameter->lower, parameter->upper - value);
-    double range = parameter->upper - parameter->lower;
-    double unit = parameter->lower > 0 ? value * log(parameter->upper / parameter->lower) : range;
+    double unit = rd_value_slope((rd_range){parameter->lower, parameter->upper}, value);
     return gap <= 1e-9 * unit || (gap <= 1e-4 * unit && gap <= 0.1 * standard_error);
 }
 
