@@ -32,7 +32,8 @@ def test_reaches_the_noise(work, seed, shape):
     shutil.copy(movie.folder / movie["files"]["outputs"]["seen"], work.path / "movie.tif")
     unknown = (
         "default forward in [0.01, 10]\ndefault diffusion in [0.01, 1]\n"
-        f'default initial field in [1e-3, 2]\ndata m = "movie.tif"\nobserve m ~ S4 + S6 noise {NOISE}'
+        'default initial field in [1e-3, 2]\ndata m = "movie.tif"\n'
+        f"observe m ~ S4 + S6 noise {NOISE}"
     )
     assert work.run("simulate", common + unknown)["rms"] > 5 * NOISE
     assert work.run("fit", common + unknown)["rms"] < 1.05 * NOISE
