@@ -40,14 +40,19 @@ rd_reactor *rd_reactor_create(const rd_system *system, rd_pool *pool) {
         return NULL;
     *reactor = (rd_reactor){.system = system, .scratch = scratch, .findings = findings};
     for (blocks *b = scratch; b < scratch + system->threads; b++) {
-        double **by_species[] = {&b->u,  &b->shift, &b->k1, &b->stage,
-                                 &b->k2, &b->mu,    &b->w,  &b->du};
-        for (size_t i = 0; i < sizeof by_species / sizeof *by_species; i++)
-            *by_species[i] = RD_NEW(pool, double, system->species *RD_LANES);
+        /* The Jacobian is dead once it is factored, so the blocks that are filled later lie over
+         * it. That keeps a network of some thirty species within the first-level cache. */
+        double **later[] = {&b->k1, &b->stage, &b->k2, &b->mu, &b->w, &b->du};
+        const int count = sizeof later / sizeof *later, n = system->species;
+        const int rows = network->jacobian.count > count * n ? network->jacobian.count : count * n;
+        b->jacobian = RD_NEW(pool, double, rows *RD_LANES);
+        for (int i = 0; i < count && b->jacobian; i++)
+            *later[i] = b->jacobian + i * n * RD_LANES;
+        b->u = RD_NEW(pool, double, n *RD_LANES);
+        b->shift = RD_NEW(pool, double, n *RD_LANES);
         b->v = RD_NEW(pool, double, network->input_count *RD_LANES);
         b->dv = RD_NEW(pool, double, network->input_count *RD_LANES);
         b->dk = RD_NEW(pool, double, network->constant_count *RD_LANES);
-        b->jacobian = RD_NEW(pool, double, network->jacobian.count *RD_LANES);
         b->lu = RD_NEW(pool, double, network->factor_size *RD_LANES);
     }
     return pool->failed ? NULL : reactor;
@@ -92,22 +97,29 @@ RD_VECTORISED static void step_tile(void *context, int tile, int thread) {
     const rd_reactor *reactor = context;
     const rd_system *s = reactor->system;
     const blocks *b = &reactor->scratch[thread];
-    double least = 0, zero = 0;
+    double least[RD_LANES] = {0}, zero[RD_LANES] = {0};
     set_shift(reactor, b);
     for (int slot = tile * RD_TILE; slot < rd_tile_end(s->grid, tile); slot += RD_LANES) {
         compute_stages(reactor, b, slot);
-        double *u = b->u;
-        const double *k1 = b->k1, *k2 = b->k2;
-        const int count = s->species * RD_LANES;
-#pragma omp simd reduction(min : least) reduction(+ : zero)
-        for (int i = 0; i < count; i++) {
-            double value = u[i] += M1 * k1[i] + M2 * k2[i];
-            least = value < least ? value : least;
-            zero += 0 * value;
+        const double *u = b->u, *k1 = b->k1, *k2 = b->k2, *mass = s->grid->mass + slot;
+        double *out = reactor->out + slot;
+        const int count = s->species * RD_LANES, stride = s->slots;
+        for (int i = 0; i < count; i += RD_LANES, out += stride) {
+            __builtin_prefetch(out + RD_LANES, 1, 2);
+#pragma omp simd
+            for (int lane = 0; lane < RD_LANES; lane++) {
+                const double value = u[i + lane] + M1 * k1[i + lane] + M2 * k2[i + lane];
+                least[lane] = value < least[lane] ? value : least[lane];
+                zero[lane] += 0 * value;
+                out[lane] = mass[lane] > 0 ? value : 0;
+            }
         }
-        rd_block_store(s->grid, slot, s->species, u, reactor->out);
     }
-    reactor->findings[tile] = least + zero;
+    for (int lane = 1; lane < RD_LANES; lane++) {
+        least[0] = fmin(least[0], least[lane]);
+        zero[0] += zero[lane];
+    }
+    reactor->findings[tile] = least[0] + zero[0];
 }
 
 double rd_react(rd_reactor *reactor, double h, const double *u, double *out) {
