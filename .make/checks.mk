@@ -1,4 +1,4 @@
-# Checks for developers: lint, strict, sanitize and fuzz. .ci/run runs them all.
+# Checks for developers: lint, strict, sanitize, races and fuzz. .ci/run runs them all.
 # Each build with other flags has its own folder inside $(BUILD).
 C_FILES = $(shell find grammar compiler runtime tests $(wildcard examples) -name '*.[ch]' \
                   -not -name '*.rd.c' -not -path '*/fixtures/*')
@@ -8,7 +8,7 @@ TOOLS ?= $(BUILD)/tools
 FUZZ ?= $(patsubst tests/fuzz/fuzz_%.c,%,$(wildcard tests/fuzz/fuzz_*.c))
 FUZZ_OPTIONS ?= -max_total_time=600
 
-.PHONY: lint lint-format lint-tidy lint-python lint-shell strict sanitize fuzz fuzz-run
+.PHONY: lint lint-format lint-tidy lint-python lint-shell strict sanitize races fuzz fuzz-run
 lint:
 	@$(NEED) build test venv lint clang
 	+@$(SUBMAKE) --keep-going --output-sync lint-format lint-python lint-shell lint-tidy
@@ -34,6 +34,12 @@ strict:
 	+@$(SUBMAKE) BUILD=$(BUILD)/strict CFLAGS='-O2 -Werror' test-programs bench-programs
 sanitize:
 	+@$(SUBMAKE) BUILD=$(BUILD)/sanitize CFLAGS='$(SANITIZERS)' test
+# LLVM's OpenMP tells the sanitizer of its own synchronisation; GCC's does not.
+races: override BUILD := $(BUILD)/races
+races:
+	@$(NEED) build test clang
+	+@$(SUBMAKE) -s BUILD=$(BUILD) CC=clang CFLAGS='-O1 -g -w -fsanitize=thread' $(BUILD)/rdrun
+	@TSAN_OPTIONS=ignore_noninstrumented_modules=1 $(PYTEST) tests/solve/test_threads.py
 
 # The corpus and any finding are kept in $(BUILD)/fuzz/NAME.
 fuzz:

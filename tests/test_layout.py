@@ -53,8 +53,6 @@ def test_layers_stand_only_on_earlier_layers():
 
 def test_only_the_stated_exceptions_cross_the_layers():
     crossings = {
-        (path, header)
-        for path, header in INCLUDES
-        if layer_of(header) not in below(layer_of(path))
+        (path, header) for path, header in INCLUDES if layer_of(header) not in below(layer_of(path))
     }
     assert crossings == EXCEPTIONS
