@@ -2,6 +2,7 @@
  * the passes need no checks for lack of memory, and one that meets a limit can simply stop. */
 #include "compiler/rdc.h"
 
+#include <pthread.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -18,6 +19,9 @@ struct rdc_unit {
     const char *converted_path, *imported;
     bool lacks_memory;
 };
+
+/* libSBML has global state, and any model may include an SBML file. */
+static pthread_mutex_t libsbml_lock = PTHREAD_MUTEX_INITIALIZER;
 
 static void run_passes(rdc_unit *unit, rdc_source *source) {
     rdc_model *model = &unit->model;
@@ -59,7 +63,9 @@ rdc_unit *rdc_compile_text(const char *path, const char *text, size_t length,
     unit->model.context = unit->model.graph.context = &unit->context;
     unit->model.relax_option = options && options->relax;
     unit->converted_path = options ? options->converted_path : NULL;
+    pthread_mutex_lock(&libsbml_lock);
     compile(unit, path, text, length);
+    pthread_mutex_unlock(&libsbml_lock);
     if (unit->context.path)
         return unit;
     rdc_free(unit);

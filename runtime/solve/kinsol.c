@@ -123,5 +123,11 @@ bool rd_kinsol_solve(rd_kinsol *kinsol, double *u) {
         return false;
     int flag = KINSol(kinsol->memory, kinsol->u, KIN_NONE, kinsol->u_scale, kinsol->f_scale);
     memcpy(u, guess, sizeof *u * s->size);
+    /* A short step may also be a stall, if GMRES fell short. Then the other Newton solver decides.
+     */
+    long shortfalls = 0;
+    if (flag == KIN_STEP_LT_STPTOL &&
+        (KINGetNumLinConvFails(kinsol->memory, &shortfalls) || shortfalls > 0))
+        return rd_stage_solve(stage, u);
     return flag >= 0;
 }
