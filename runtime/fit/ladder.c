@@ -4,6 +4,7 @@
 
 #include "runtime/fit/scale.h"
 #include "runtime/fit/smoother.h"
+#include "runtime/objective/comparison.h"
 
 enum { NARROWEST = 24 }; /* pixels along the longest axis, before halving */
 
@@ -21,16 +22,52 @@ static bool is_worth_halving(const rd_problem *problem, int cells) {
     return is_large;
 }
 
+/* Which points count does not depend on the model, so a constant stands in for it. */
+static bool has_points(rd_comparison *c, rd_observation observation, const double *values) {
+    const rd_expr one = {.constant = 1};
+    observation.spec.model = &one;
+    observation.spec.blur = NULL;
+    bool has_some = false;
+    for (int frame = 0; frame < observation.frame_count; frame++) {
+        rd_error unused;
+        if (rd_compare(c, &observation, frame, values, NULL, &unused))
+            return false;
+        for (int i = 0; i < c->count && frame < observation.fitted_count; i++)
+            has_some |= c->weight[i] > 0;
+    }
+    return has_some;
+}
+
+/* A thin `where` region can fall between the centres of larger cells. */
+static bool keeps_regions(const rd_problem *problem) {
+    bool keeps = true;
+    for (int i = 0; keeps && i < problem->experiment_count; i++) {
+        const rd_experiment *experiment = &problem->experiments[i];
+        rd_pool pool = {0};
+        rd_comparison comparison;
+        keeps = rd_comparison_create(&comparison, problem, experiment, &pool);
+        for (int j = 0; keeps && j < experiment->observation_count; j++)
+            keeps = !experiment->observations[j].spec.where ||
+                    has_points(&comparison, experiment->observations[j], problem->start);
+        rd_pool_free(&pool);
+    }
+    return keeps;
+}
+
 bool rd_ladder_create(rd_ladder *ladder, const rd_problem *problem, const double *start,
                       int cells) {
     *ladder = (rd_ladder){.count = 1, .top = *problem, .rungs = {&ladder->top}};
     ladder->top.start = start;
     while (ladder->count < RD_MOST_RUNGS &&
            is_worth_halving(ladder->rungs[ladder->count - 1], cells)) {
-        ladder->rungs[ladder->count] = rd_problem_coarsen(ladder->rungs[ladder->count - 1]);
-        if (!ladder->rungs[ladder->count])
+        rd_problem *coarse = rd_problem_coarsen(ladder->rungs[ladder->count - 1]);
+        if (!coarse)
             return false;
-        ladder->count++;
+        if (!keeps_regions(coarse)) {
+            rd_problem_free(coarse);
+            break;
+        }
+        ladder->rungs[ladder->count++] = coarse;
     }
     return true;
 }

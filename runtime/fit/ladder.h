@@ -14,7 +14,8 @@ typedef struct {
 } rd_ladder;
 
 /* Adds rungs while the last has more than `cells` cells in some experiment and is wide enough to
- * halve. Borrows the problem and the start. False when out of memory; free the ladder either way.
+ * halve, and every observation keeps some points. Borrows the problem and the start. False when out
+ * of memory; free the ladder either way.
  */
 bool rd_ladder_create(rd_ladder *ladder, const rd_problem *problem, const double *start, int cells);
 void rd_ladder_free(rd_ladder *ladder);

@@ -46,7 +46,7 @@ static int make_kernel(const rd_blur *self, int axis, double sigma, bool as_slop
     for (int i = 0; i <= radius; i++) {
         kernel[i] /= sum;
         if (as_slope)
-            kernel[i] *= radius ? (i * i / (width * width) - spread / sum) / sigma : 0;
+            kernel[i] *= radius ? ((double)i * i / (width * width) - spread / sum) / sigma : 0;
     }
     return radius;
 }

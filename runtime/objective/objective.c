@@ -117,7 +117,8 @@ static rd_status run_part(const rd_evaluator *self, part *p, rd_scoring scoring,
     if (status)
         return status;
     outcome->steps += facts.steps;
-    if (!outcome->scheme || strcmp(facts.scheme, "unsplit") == 0)
+    if (!outcome->scheme || strcmp(outcome->scheme, "cvodes") == 0 ||
+        strcmp(facts.scheme, "unsplit") == 0)
         outcome->scheme = facts.scheme;
     outcome->error_estimate = fmax(outcome->error_estimate, facts.error_estimate);
     return RD_OK;

@@ -132,3 +132,11 @@ def test_the_order_of_well_mixed_and_spatial_experiments_does_not_matter(work):
     one, other = (work.run("fit", common + m, "--starts", 1) for m in (tube + dish, dish + tube))
     assert one.value("k") == pytest.approx(5, rel=5e-3)
     assert one.value("k") == pytest.approx(other.value("k"), rel=1e-6)
+
+
+def test_a_region_too_thin_for_the_coarse_grids_is_fitted(work):
+    """The line runs through the centres of pixels, and so between those of every coarser grid."""
+    model = "domain box 64, 64 pixel 1\ndiffusion A = D\ninitial A = 1 + cos(pi * x / 16)\n"
+    simulate_movie(work, model + "param D = 3\ntime to 4 every 2\noutput seen = A\n", 0.001)
+    model += 'param D in [0.1, 50]\ndata m = "movie.tif"\nobserve m ~ A where abs(x - 2.5) < 0.2\n'
+    assert work.run("fit", model).value("D") == pytest.approx(3, rel=0.02)
