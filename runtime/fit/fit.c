@@ -8,8 +8,6 @@
 #include "runtime/fit/fit.h"
 
 #include <limits.h>
-#include <stdio.h>
-#include <stdlib.h>
 #include <string.h>
 
 #include "runtime/base/agree.h"
@@ -30,8 +28,8 @@ enum { CELLS_FOR_FIELDS = 300, CELLS_FOR_NUMBERS = 2000 };
 typedef struct {
     rd_campaign campaign;
     rd_fit_result *result;
-    rd_trail *trails; /* per start */
-    rd_trail trail;   /* of the winner */
+    rd_trail *trails;       /* per start */
+    rd_trail trail;         /* of the winner */
     double *values, *spare; /* each with room for any rung */
     int rung;               /* that `values` belong to; −1 while there is no winner */
     rd_error first_failure; /* at the first start */
@@ -43,10 +41,16 @@ static long evaluations_left(const rd_campaign *c) {
     return c->last_evaluation - c->state->evaluations;
 }
 
-static rd_status evaluate(fitter *f, int rung, double *values, bool is_patient, rd_attempt *attempt, rd_error *error) {
-    *attempt = (rd_attempt){.stage = "evaluating", .rung = rung, .threads = f->campaign.threads, .is_patient = is_patient,
-                            .allowance = 1, .values = values,
-                            .least_tolerance = rung && f->campaign.has_fields ? RD_ROUGH_TOLERANCE : 0};
+static rd_status evaluate(fitter *f, int rung, double *values, bool is_patient, rd_attempt *attempt,
+                          rd_error *error) {
+    *attempt =
+        (rd_attempt){.stage = "evaluating",
+                     .rung = rung,
+                     .threads = f->campaign.threads,
+                     .is_patient = is_patient,
+                     .allowance = 1,
+                     .values = values,
+                     .least_tolerance = rung && f->campaign.has_fields ? RD_ROUGH_TOLERANCE : 0};
     return rd_campaign_descend(&f->campaign, attempt, error);
 }
 
@@ -77,7 +81,8 @@ static rd_status count_starts(fitter *f, int *starts, rd_error *error) {
     if (!rd_campaign_numbers(c, rung, &count, &f->pool))
         return rd_out_of_memory(error);
     rd_attempt probe;
-    memcpy(f->spare, c->ladder.rungs[rung]->start, sizeof(double) * c->ladder.rungs[rung]->value_count);
+    memcpy(f->spare, c->ladder.rungs[rung]->start,
+           sizeof(double) * c->ladder.rungs[rung]->value_count);
     rd_status status = evaluate(f, rung, f->spare, false, &probe, error);
     *starts = status ? 8 : rd_affordable_starts(c, &probe.outcome, count);
     *starts = (int)fmax(1, fmin(*starts, 0.4 * (double)evaluations_left(c) / LEAST_PER_START));
@@ -107,7 +112,8 @@ static int rank_starts(const rd_fit_state *state, int best[FINALISTS]) {
     int count = 0;
     for (int start = 0; start < state->start_count; start++) {
         const double objective = state->start_objective[start];
-        if (!isfinite(objective) || (count == FINALISTS && objective >= state->start_objective[best[count - 1]]))
+        if (!isfinite(objective) ||
+            (count == FINALISTS && objective >= state->start_objective[best[count - 1]]))
             continue;
         int place = count < FINALISTS ? count++ : count - 1;
         for (; place > 0 && objective < state->start_objective[best[place - 1]]; place--)
@@ -143,19 +149,26 @@ static rd_status choose_winner(fitter *f, bool may_run, rd_error *error) {
     count = may_run ? count : 1;
     final_round r = {.campaign = c};
     for (int i = 0; i < count; i++) {
-        r.attempts[i] = (rd_attempt){.stage = "shaping the fields", .rung = rung, .threads = count == 1 ? c->threads : 1,
-                                     .by_cell = true, .least_tolerance = RD_ROUGH_TOLERANCE, .precision = 1, .allowance = allowance,
-                                     .time_share = 0.55, .values = RD_NEW(&f->pool, double, problem->value_count),
+        r.attempts[i] = (rd_attempt){.stage = "shaping the fields",
+                                     .rung = rung,
+                                     .threads = count == 1 ? c->threads : 1,
+                                     .by_cell = true,
+                                     .least_tolerance = RD_ROUGH_TOLERANCE,
+                                     .precision = 1,
+                                     .allowance = allowance,
+                                     .time_share = 0.55,
+                                     .values = RD_NEW(&f->pool, double, problem->value_count),
                                      .trail = &f->trails[best[i]]};
         if (f->pool.failed)
             return rd_out_of_memory(error);
-        rd_point_to_values(problem, c->state->start_values + (size_t)best[i] * rd_point_size(problem), r.attempts[i].values);
+        rd_point_to_values(problem,
+                           c->state->start_values + (size_t)best[i] * rd_point_size(problem),
+                           r.attempts[i].values);
     }
     if (may_run)
         rd_run_uneven(c->threads, count, run_finalist, &r);
     rd_status status = RD_OK;
     for (int i = 0; i < count; i++) {
-        if (getenv("FTRACE")) fprintf(stderr, "%.1f finalist %d: %g -> %g steps %ld\n", rd_seconds() - c->start_time, best[i], sqrt(2*c->state->start_objective[best[i]]/r.attempts[i].outcome.fitted.points), sqrt(2*r.attempts[i].objective/r.attempts[i].outcome.fitted.points), r.attempts[i].outcome.steps);
         winner = r.attempts[i].objective < r.attempts[winner].objective ? i : winner;
         if (r.statuses[i] && r.statuses[i] != RD_NUMERICAL) {
             status = r.statuses[i];
@@ -202,13 +215,19 @@ static rd_status refine_on_rungs(fitter *f, rd_error *error) {
     while (!status && f->rung > 1) {
         if (!climb(f, f->rung--, &f->values, &f->spare))
             return rd_out_of_memory(error);
-        rd_attempt attempt = {.stage = "refining on a coarse grid", .rung = f->rung, .threads = c->threads, .by_cell = true,
-                              .least_tolerance = c->has_fields ? FIELD_TOLERANCE : 0, .precision = 10,
-                              .allowance = (long)fmin(RUNG_ALLOWANCE, 0.4 * (double)evaluations_left(c)),
-                              .time_share = 0.7, .values = f->values, .trail = &f->trail};
+        rd_attempt attempt = {.stage = "refining on a coarse grid",
+                              .rung = f->rung,
+                              .threads = c->threads,
+                              .by_cell = true,
+                              .least_tolerance = c->has_fields ? FIELD_TOLERANCE : 0,
+                              .precision = 10,
+                              .allowance =
+                                  (long)fmin(RUNG_ALLOWANCE, 0.4 * (double)evaluations_left(c)),
+                              .time_share = 0.7,
+                              .values = f->values,
+                              .trail = &f->trail};
         if (attempt.allowance > 1)
             status = rd_campaign_descend(c, &attempt, error);
-        if (getenv("FTRACE")) fprintf(stderr, "%.1f rung %d: %g steps %ld\n", rd_seconds() - c->start_time, f->rung, sqrt(2*attempt.objective/attempt.outcome.fitted.points), attempt.outcome.steps);
         status = status == RD_NUMERICAL ? RD_OK : status;
         /* A rung with fields is long enough to be worth saving. */
         if (!status && c->has_fields && f->rung > 1) {
@@ -226,7 +245,6 @@ static rd_status find_winner(fitter *f, rd_error *error) {
         return status;
     rd_status next = choose_winner(f, !status, error);
     status = next ? next : status;
-    if (getenv("FTRACE")) for (int i = 0; i < c->state->start_count; i++) fprintf(stderr, "start %d %g\n", i, c->state->start_objective[i]);
     if (!status)
         status = refine_on_rungs(f, error);
     if (f->rung >= 0 && (!status || status == RD_INTERRUPTED)) {
@@ -239,13 +257,20 @@ static rd_status find_winner(fitter *f, rd_error *error) {
 /* A descent on the problem's own grid, from the state and into it. */
 static rd_status refine(fitter *f, double least_tolerance, long allowance, rd_error *error) {
     rd_campaign *c = &f->campaign;
-    rd_attempt attempt = {.stage = "refining", .threads = c->threads, .by_cell = true, .is_final = true,
-                          .least_tolerance = least_tolerance, .precision = 1e-6,
-                          .allowance = allowance < evaluations_left(c) ? allowance : evaluations_left(c),
-                          .time_share = 1, .values = f->values, .trail = &f->trail, .is_cut_short = true};
+    rd_attempt attempt = {.stage = "refining",
+                          .threads = c->threads,
+                          .by_cell = true,
+                          .is_final = true,
+                          .least_tolerance = least_tolerance,
+                          .precision = 1e-6,
+                          .allowance =
+                              allowance < evaluations_left(c) ? allowance : evaluations_left(c),
+                          .time_share = 1,
+                          .values = f->values,
+                          .trail = &f->trail,
+                          .is_cut_short = true};
     memcpy(f->values, c->state->values, sizeof(double) * c->ladder.top.value_count);
     rd_status status = attempt.allowance > 0 ? rd_campaign_descend(c, &attempt, error) : RD_OK;
-    if (getenv("FTRACE")) fprintf(stderr, "%.1f final %g steps %ld evals %ld\n", rd_seconds() - c->start_time, sqrt(2*attempt.objective/attempt.outcome.fitted.points), attempt.outcome.steps, c->state->evaluations);
     f->result->ending = attempt.is_cut_short || status ? RD_FIT_BUDGET : RD_FIT_CONVERGED;
     return status == RD_NUMERICAL ? RD_OK : status;
 }
@@ -256,7 +281,9 @@ static rd_status finish(fitter *f, rd_error *error) {
     if (!isfinite(state->objective)) {
         *error = f->first_failure;
         if (state->start_count > 1)
-            rd_set_error(error, RD_NUMERICAL, error->place, "all %d starts failed; at the first, %s", state->start_count, error->message);
+            rd_set_error(error, RD_NUMERICAL, error->place,
+                         "all %d starts failed; at the first, %s", state->start_count,
+                         error->message);
         return RD_NUMERICAL;
     }
     state->is_refining = true;
@@ -264,7 +291,8 @@ static rd_status finish(fitter *f, rd_error *error) {
     if (!c->has_fields || c->options->held || evaluations_left(c) < SMALL_BUDGET)
         return refine(f, 0, allowance, error);
 
-    /* Fields take hundreds of evaluations, so long time steps do for them, unless J shows otherwise. */
+    /* Fields take hundreds of evaluations, so long time steps do for them, unless J shows
+     * otherwise. */
     rd_status status = refine(f, FIELD_TOLERANCE, allowance, error);
     const double rough = state->objective;
     if (status || f->result->ending != RD_FIT_CONVERGED)
@@ -285,7 +313,9 @@ static rd_status run_stages(fitter *f, rd_error *error) {
     status = rd_team_agree(c->options->team, status, error);
     if (status)
         return status;
-    const bool has_search = starts > 1 || c->ladder.count > 1 || (c->has_fields && !c->options->held && evaluations_left(c) >= SMALL_BUDGET);
+    const bool has_search =
+        starts > 1 || c->ladder.count > 1 ||
+        (c->has_fields && !c->options->held && evaluations_left(c) >= SMALL_BUDGET);
     if (has_search && !c->state->is_refining)
         status = find_winner(f, error);
     if (!status)
@@ -304,13 +334,15 @@ static bool summarise(const fitter *f) {
     if (rank_starts(state, best) > 0) {
         /* The search is too rough to tell closer values apart. */
         const double exact = isfinite(f->first_objective) ? 1e-9 * f->first_objective : 0;
-        const double level = (f->campaign.has_fields ? 1.05 : 1.002) * state->start_objective[best[0]] + exact;
+        const double level =
+            (f->campaign.has_fields ? 1.05 : 1.002) * state->start_objective[best[0]] + exact;
         for (int i = 0; i < state->start_count; i++)
             result->starts_at_best += state->start_objective[i] <= level;
     }
     result->records = RD_NEW(&result->pool, rd_fit_record, f->trail.count);
     for (int i = 0; result->records && i < (int)f->trail.count; i++)
-        result->records[result->record_count++] = (rd_fit_record){(long)f->trail.evaluation[i], f->trail.objective[i]};
+        result->records[result->record_count++] =
+            (rd_fit_record){(long)f->trail.evaluation[i], f->trail.objective[i]};
     return result->records != NULL;
 }
 
@@ -323,25 +355,37 @@ static bool prepare(fitter *f, const rd_problem *problem) {
         c->has_fields |= problem->experiments[problem->fields[i].experiment].grid.cell_count > 1;
     *c->state = (rd_fit_state){.is_refining = resume && resume->is_refining,
                                .values = RD_NEW(&f->result->pool, double, problem->value_count),
-                               .objective = INFINITY, .evaluations = resume ? resume->evaluations : 0};
-    c->last_evaluation = options->max_evaluations > 0 ? c->state->evaluations + options->max_evaluations : LONG_MAX / 2;
+                               .objective = INFINITY,
+                               .evaluations = resume ? resume->evaluations : 0};
+    c->last_evaluation = options->max_evaluations > 0
+                             ? c->state->evaluations + options->max_evaluations
+                             : LONG_MAX / 2;
     f->values = RD_NEW(&f->pool, double, problem->value_count);
     f->spare = RD_NEW(&f->pool, double, problem->value_count);
     if (f->pool.failed || f->result->pool.failed)
         return false;
-    memcpy(c->state->values, resume ? resume->values : start, sizeof(double) * problem->value_count);
+    memcpy(c->state->values, resume ? resume->values : start,
+           sizeof(double) * problem->value_count);
     /* A fit with held values starts next to its answer. */
-    const bool is_direct = options->held || c->state->is_refining || evaluations_left(c) < SMALL_BUDGET;
-    return rd_ladder_create(&c->ladder, problem, start, is_direct ? INT_MAX : c->has_fields ? CELLS_FOR_FIELDS : CELLS_FOR_NUMBERS);
+    const bool is_direct =
+        options->held || c->state->is_refining || evaluations_left(c) < SMALL_BUDGET;
+    return rd_ladder_create(&c->ladder, problem, start,
+                            is_direct       ? INT_MAX
+                            : c->has_fields ? CELLS_FOR_FIELDS
+                                            : CELLS_FOR_NUMBERS);
 }
 
 rd_status rd_fit(const rd_problem *problem, const rd_fit_options *options, rd_fit_result *result,
                  rd_error *error) {
     *result = (rd_fit_result){0};
-    fitter f = {.campaign = {.options = options, .state = &result->state,
-                             .threads = options->solver.threads ? options->solver.threads : rd_default_threads(),
-                             .start_time = rd_seconds(), .lock = PTHREAD_MUTEX_INITIALIZER},
-                .result = result, .rung = -1};
+    fitter f = {.campaign = {.options = options,
+                             .state = &result->state,
+                             .threads = options->solver.threads ? options->solver.threads
+                                                                : rd_default_threads(),
+                             .start_time = rd_seconds(),
+                             .lock = PTHREAD_MUTEX_INITIALIZER},
+                .result = result,
+                .rung = -1};
     rd_status status = prepare(&f, problem) ? run_stages(&f, error) : rd_out_of_memory(error);
     if (status == RD_INTERRUPTED) {
         result->ending = RD_FIT_INTERRUPTED;

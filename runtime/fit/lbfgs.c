@@ -8,8 +8,8 @@
 #include "runtime/fit/chart.h"
 
 enum { REFRESH_EVERY = 40, WINDOW = 50 };
-/* After this many seconds of one core's work, a fit must gain 2% a window to go on. */
-static const double PATIENCE = 12, IMPATIENT_GAIN = 2e-2, FIELD_GAIN = 1e-4;
+/* After this many seconds of one core's work, a fit must gain 3% a window to go on. */
+static const double PATIENCE = 12, IMPATIENT_GAIN = 3e-2, FIELD_GAIN = 1e-4;
 
 typedef struct {
     rd_descent *descent;
