@@ -1,4 +1,8 @@
-"""JAX with diffrax: float64, compiled ahead of time, with the setting as a run-time argument."""
+"""JAX with diffrax: float64, compiled ahead of time, with the setting as a run-time argument.
+
+Its implicit solvers are left out: they factor a dense Jacobian, and with GMRES in its place KenCarp3
+fails to compile.
+"""
 
 import time
 from collections.abc import Callable
@@ -7,7 +11,6 @@ from typing import Any
 import diffrax
 import jax
 import jax.numpy as jnp
-import lineax
 import numpy as np
 from case import Array, Case
 from peer import Solve
@@ -19,70 +22,59 @@ MOST_STEPS = 4096  # for reverse mode, which needs a bound
 CHECKPOINTS = 1024  # about 4 GB on the actin case, so that few steps are computed twice
 
 
+def with_margin(case: Case, fields: Any) -> Any:
+    """One empty pixel after the end of each axis, so that a roll joins nothing across the box."""
+    return jnp.pad(fields, [(0, 0)] * (fields.ndim - case.mask.ndim) + [(0, 1)] * case.mask.ndim)
+
+
 def laplacian(case: Case) -> Callable:
-    """By shifted slices, which XLA fuses. Fields are 0 outside the mask, and stay so."""
-    dims = case.mask.ndim
+    """By rolls, which XLA runs faster than padded slices or gathers. Fields are 0 off the mask."""
 
     def neighbours(u: Any) -> Any:
-        padded = jnp.pad(u, [(0, 0)] * (u.ndim - dims) + [(1, 1)] * dims)
-        return sum(
-            padded[..., *(side if i == axis else slice(1, -1) for i in range(dims))]
-            for axis in range(dims)
-            for side in (slice(None, -2), slice(2, None))
-        )
+        return sum(jnp.roll(u, way, axis) for axis in range(-case.mask.ndim, 0) for way in (1, -1))
 
-    weight = case.mask / case.pixel**2
-    count = neighbours(jnp.asarray(case.mask, float))
+    mask = with_margin(case, 1.0 * case.mask)
+    weight, count = mask / case.pixel**2, neighbours(mask)
     return lambda u: weight * (neighbours(u) - count * u)
 
 
 def integrator(case: Case, solver: str, **options: Any) -> Callable:
     """From the initial fields, k, d and a tolerance or a step, to the solution by species."""
-    delta = laplacian(case)
-    light = (
-        None
-        if case.input is None
-        else diffrax.LinearInterpolation(jnp.asarray(case.times), jnp.asarray(case.input))
-    )
+    delta, inputs = laplacian(case), []
+    if case.input is not None:
+        frames = with_margin(case, case.input)
+        inputs.append(diffrax.LinearInterpolation(jnp.asarray(case.times), frames))
 
-    def reaction(t: Any, u: Any, values: Any) -> Any:
-        fields = list(u) if light is None else [*u, light.evaluate(t)]
-        return tuple(case.rates(values[0], fields))
+    # The state is one array, or a tuple of fields, which can run faster but compiles slowly.
+    as_tuple = "tuple" in solver
 
-    def diffusion(_t: Any, u: Any, values: Any) -> Any:
-        return tuple(
-            values[1][i] * delta(field) if case.d[i] else jnp.zeros_like(field)
-            for i, field in enumerate(u)
-        )
-
-    def both(t: Any, u: Any, values: Any) -> Any:
-        return jax.tree.map(jnp.add, diffusion(t, u, values), reaction(t, u, values))
-
-    name = solver.split()[0]
-    term, method = diffrax.ODETerm(both), getattr(diffrax, name)()
-    if name.startswith("KenCarp"):
-        term = diffrax.MultiTerm(diffrax.ODETerm(diffusion), diffrax.ODETerm(reaction))
-        krylov = lineax.GMRES(rtol=1e-3, atol=1e-9, restart=10)
-        newton = diffrax.with_stepsize_controller_tols(diffrax.VeryChord)(linear_solver=krylov)
-        method = getattr(diffrax, name)(root_finder=newton)
+    def right_side(t: Any, u: Any, values: Any) -> Any:
+        k, d = values
+        fields = [*(u if as_tuple else jnp.unstack(u)), *(each.evaluate(t) for each in inputs)]
+        r = case.rates(k, fields)
+        if as_tuple:
+            return tuple(d[i] * delta(field) + r[i] for i, field in enumerate(u))
+        diffusion = d.reshape(-1, *[1] * case.mask.ndim) * delta(u)
+        return diffusion + jnp.stack(r) if case.reactions else diffusion
 
     def integrate(initial: Any, k: Any, d: Any, setting: Any) -> Any:
-        fixed = is_fixed_step(solver)
+        fixed, start = is_fixed_step(solver), with_margin(case, initial)
         control = diffrax.PIDController(setting, 1e-2 * setting, pcoeff=0.4, icoeff=0.3)
         solution = diffrax.diffeqsolve(
-            term,
-            method,
+            diffrax.ODETerm(right_side),
+            getattr(diffrax, solver.split()[0])(),
             t0=0.0,
             t1=case.times[-1],
             dt0=setting if fixed else None,
-            y0=tuple(initial),
+            y0=tuple(start) if as_tuple else start,
             args=(k, d),
             saveat=diffrax.SaveAt(ts=case.times),
             stepsize_controller=diffrax.ConstantStepSize() if fixed else control,
             throw=False,
             **options,
         )
-        return jnp.stack(solution.ys)
+        frames = jnp.stack(solution.ys) if as_tuple else solution.ys.swapaxes(0, 1)
+        return frames[..., *map(slice, case.mask.shape)]
 
     return integrate
 

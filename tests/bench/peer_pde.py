@@ -21,13 +21,13 @@ BLOCK = 256
 
 
 @numba.njit(fastmath=True, parallel=True)
-def react(u: Array, v: Array, k: Array, table: Any, out: Array) -> None:
+def react(u: Array, v: Array, h: float, k: Array, table: Any, out: Array) -> None:
     """A row of the table is two reactants and two products; −1 is none and len(u) the input."""
     for block in numba.prange((len(v) + BLOCK - 1) // BLOCK):
         first, end = block * BLOCK, min((block + 1) * BLOCK, len(v))
         flux = np.empty(end - first)
         for j in range(len(k)):
-            flux[:] = k[j]
+            flux.fill(h * k[j])
             for i in table[j, :2]:
                 if i >= 0:
                     factor = u[i, first:end] if i < len(u) else v[first:end]
@@ -61,21 +61,32 @@ class Network(pde.PDEBase):
         has_input = case.input is not None
         frames = np.zeros((2, 1)) if case.input is None else case.input.reshape(-1, mask.size)
 
-        def right_side(data: Array, t: float = 0) -> Array:
-            now = values()
-            u = np.ascontiguousarray(data).reshape(len(data), mask.size)
-            out = np.zeros_like(u)
-            for i in range(len(u)):
-                if now[3 + i] > 0:
-                    delta, scale = laplace(data[i]).ravel(), now[0] * now[3 + i]
-                    for cell in range(mask.size):
-                        out[i, cell] = scale * mask[cell] * (delta[cell] - u[i, cell] * edge[cell])
+        shape, count = state.data.shape, len(state.data)
+
+        @numba.cfunc("void(CPointer(float64), float64, CPointer(float64))", fastmath=True)
+        def evaluate(source: Any, t: float, destination: Any) -> None:
+            now, data = values(), numba.carray(source, shape)
+            u = numba.carray(source, (count, mask.size))
+            out = numba.carray(destination, (count, mask.size))
+            for i in range(count):
+                scale = now[0] * now[3 + i]
+                delta = laplace(data[i]).ravel() if scale > 0 else u[i]
+                for cell in range(mask.size):
+                    out[i, cell] = scale * mask[cell] * (delta[cell] - u[i, cell] * edge[cell])
             if len(k):
                 frame, v = int(now[1]), np.empty(mask.size)
-                if has_input:
-                    v = frames[frame] + t / now[2] * (frames[frame + 1] - frames[frame])
-                react(u, v, now[0] * k, table, out)
-            return out.reshape(data.shape)
+                for cell in range(mask.size if has_input else 0):
+                    before = frames[frame, cell]
+                    v[cell] = before + t / now[2] * (frames[frame + 1, cell] - before)
+                react(u, v, now[0], k, table, out)
+
+        # Called by address, or numba would compile it again into each stage of the stepper.
+        self.compiled, call = evaluate, evaluate.ctypes
+
+        def right_side(data: Array, t: float = 0) -> Array:
+            source, out = np.ascontiguousarray(data), np.empty(shape)
+            call(source.ctypes, t, out.ctypes)
+            return out
 
         return right_side
 

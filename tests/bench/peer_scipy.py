@@ -1,12 +1,14 @@
 """SciPy: the method of lines on the cells of the mask, with sparse matrices."""
 
 import time
+from typing import Any
 
 import numpy as np
 from case import Array, Case
 from peer import Solve
 from scipy import fft, sparse
 from scipy.integrate import solve_ivp
+from search import is_fixed_step
 
 
 def laplacian(case: Case) -> sparse.csr_array:
@@ -76,19 +78,23 @@ def forward(case: Case, solver: str) -> Solve:
         )
         return (diffusion + sparse.kron(net, each) @ by_u).tocsc()
 
-    def solve(d: Array, tolerance: float) -> tuple[Array, float]:
+    def solve(d: Array, setting: float) -> tuple[Array, float]:
         diffusion = sparse.kron(sparse.diags_array(d), delta, format="csr")
+        options: dict[str, Any] = {"rtol": setting, "atol": 1e-2 * setting}
+        if is_fixed_step(solver):
+            step = setting * case.stable_step(d)
+            options = {"rtol": 1, "atol": 1, "first_step": step, "max_step": step}
+        elif solver in ("BDF", "Radau"):
+            options["jac"] = jacobian
         start = time.perf_counter()
         done = solve_ivp(
             right_side,
             (0, case.times[-1]),
             initial.ravel(),
-            method=solver,
+            method=solver.split()[0],
             t_eval=case.times,
             args=(diffusion,),
-            rtol=tolerance,
-            atol=tolerance * 1e-2,
-            **({"jac": jacobian} if solver in ("BDF", "Radau") else {}),
+            **options,
         )
         seconds = time.perf_counter() - start
         solution = np.full(case.expected.shape, np.nan)

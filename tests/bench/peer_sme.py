@@ -15,7 +15,7 @@ from case import Array, Case
 from peer import Solve
 from search import is_fixed_step
 
-TIME = '<csymbol definitionURL="http://www.sbml.org/sbml/symbols/time">t</csymbol>'
+TIME = '<csymbol definitionURL="http://www.sbml.org/sbml/symbols/time">time</csymbol>'
 
 
 def apply(operator: str, *terms: str) -> str:
