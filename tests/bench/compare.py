@@ -1,6 +1,7 @@
 """One workload, by rdrun and by each peer, each at its loosest accurate setting."""
 
 import json
+import os
 import pickle
 import signal
 import subprocess
@@ -17,6 +18,8 @@ from workloads import WORKLOADS, Workload, field_names
 
 HERE = Path(__file__).parent
 MODULES = {"jax": "peer_jax", "sme": "peer_sme", "py-pde": "peer_pde", "scipy": "peer_scipy"}
+# So that the peers' temporary arrays are reused, and not asked of the kernel at every step.
+ALLOCATOR = {"MALLOC_MMAP_THRESHOLD_": str(2**25), "MALLOC_TRIM_THRESHOLD_": str(2**32)}
 HEADINGS = ["tool", "solver", "setting", "error", "solve, s", "× rdrun", "compile, s", "note"]
 
 
@@ -54,7 +57,12 @@ def run_product(product: Product, workload: Workload, guess: float) -> Entry:
 
 def run_peer(workload: Path, tool: str, solver: str, guess: float, limit: int) -> Entry:
     words = [HERE / "peer.py", workload, MODULES[tool], solver, guess, limit]
-    done = subprocess.run([sys.executable, *map(str, words)], capture_output=True, text=True)
+    done = subprocess.run(
+        [sys.executable, *map(str, words)],
+        capture_output=True,
+        text=True,
+        env=os.environ | ALLOCATOR,
+    )
     lines = done.stdout.splitlines()
     entry = Entry(tool, solver, [Trial(**json.loads(x)) for x in lines if x.startswith("{")])
     if done.returncode == -signal.SIGALRM:
@@ -63,7 +71,9 @@ def run_peer(workload: Path, tool: str, solver: str, guess: float, limit: int) -
         elif not entry.trials:
             entry.note = f"did not finish in {limit} s"
         else:
-            entry.note = f"the search for a setting stopped at {limit} s"
+            entry.note = (
+                "no time to try a looser setting" if entry.best else "no accurate run in time"
+            )
     elif done.returncode != 0:
         entry.note = f"failed with status {done.returncode}; see standard error"
         print(done.stderr, file=sys.stderr)

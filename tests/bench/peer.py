@@ -80,12 +80,14 @@ def main(path: str, module: str, solver: str, guess: str, limit: str) -> None:
     )
     compile_seconds = time.perf_counter() - start
     print("compiled", flush=True)
-    signal.alarm(int(limit))
+    # A peer that compiles again on every call is given the time for that.
+    allowance = 2 * compile_seconds if getattr(peer, "RECOMPILES", False) else 0
+    signal.setitimer(signal.ITIMER_REAL, int(limit) + allowance)
     run = TRIALS[workload.command]
 
     def attempt(setting: float) -> Trial:
         trial = run(workload, solve, setting)
-        if trial.passes and trial.seconds < SHORT:
+        if trial.passes and trial.seconds + allowance / 2 < SHORT:
             repeats = [run(workload, solve, setting) for _ in range(2)]
             trial = min(trial, *repeats, key=lambda each: each.seconds)
         trial.compile_seconds = compile_seconds
@@ -94,6 +96,8 @@ def main(path: str, module: str, solver: str, guess: str, limit: str) -> None:
     with np.errstate(all="ignore"):
         for trial in search(solver, float(guess), attempt):
             print(json.dumps(asdict(trial)), flush=True)
+            if signal.getitimer(signal.ITIMER_REAL)[0] < trial.seconds + allowance / 2:
+                signal.raise_signal(signal.SIGALRM)  # another trial could not finish
 
 
 if __name__ == "__main__":

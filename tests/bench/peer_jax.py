@@ -1,7 +1,7 @@
 """JAX with diffrax: float64, compiled ahead of time, with the setting as a run-time argument.
 
-Its implicit solvers are left out: they factor a dense Jacobian, and with GMRES in its place KenCarp3
-fails to compile.
+Its implicit solvers are left out: they factor a dense Jacobian, and with GMRES in its place
+KenCarp3 fails to compile.
 """
 
 import time

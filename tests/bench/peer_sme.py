@@ -15,6 +15,7 @@ from case import Array, Case
 from peer import Solve
 from search import is_fixed_step
 
+RECOMPILES = True
 TIME = '<csymbol definitionURL="http://www.sbml.org/sbml/symbols/time">time</csymbol>'
 
 

@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
-import models
+import synthetic
 from product import Product, Run
 
 HEADINGS = ["figure", "measured", "target", "met", "from"]
@@ -35,7 +35,7 @@ def ratio(name: str, a: float, b: float, unit: str, **target: float) -> Figure:
 
 
 def gradient(product: Product) -> Iterator[Figure]:
-    model = models.actin_at_truth(product.shared, product.work)
+    model = synthetic.actin_at_truth(product.shared, product.work)
     product.warm(model)
     alone, both = (product.best(command, model) for command in ("simulate", "gradient"))
     detail = f"whole command {both.wall:.3g} s"
@@ -44,7 +44,7 @@ def gradient(product: Product) -> Iterator[Figure]:
 
 
 def threads(product: Product) -> Iterator[Figure]:
-    model = models.actin_at_truth(product.shared, product.work)
+    model = synthetic.actin_at_truth(product.shared, product.work)
     product.warm(model)
     for command in ("simulate", "gradient"):
         one, two = (product.best(command, model, "--threads", n).solve for n in (1, 2))
@@ -78,18 +78,18 @@ def latency(product: Product) -> Iterator[Figure]:
 def in_a_box(
     product: Product, network: str, side: int = 64, pixel: float = 0.2, frames: int = 10
 ) -> dict[str, Run]:
-    model = models.in_a_box(product.work, network, side, pixel, frames, every=0.5)
+    model = synthetic.in_a_box(product.work, network, side, pixel, frames, every=0.5)
     product.warm(model)
     return {command: product.best(command, model) for command in ("simulate", "gradient")}
 
 
 def scaling(product: Product) -> Iterator[Figure]:
-    actin = models.actin_network(product.shared)
-    base, few = in_a_box(product, actin), in_a_box(product, models.cascade(20))
+    actin = synthetic.actin_network(product.shared)
+    base, few = in_a_box(product, actin), in_a_box(product, synthetic.cascade(20))
     for name, small, large in (
         ("10 × the cells (actin, 64² to 203²)", base, in_a_box(product, actin, side=203)),
         ("10 × the frames (actin, 10 to 100)", base, in_a_box(product, actin, frames=100)),
-        ("10 × the species (20 to 200)", few, in_a_box(product, models.cascade(200))),
+        ("10 × the species (20 to 200)", few, in_a_box(product, synthetic.cascade(200))),
     ):
         for command in small:
             a, b = large[command], small[command]
@@ -99,7 +99,7 @@ def scaling(product: Product) -> Iterator[Figure]:
 
 
 def pixel(product: Product) -> Iterator[Figure]:
-    coarse, fine = (models.actin_at_truth(product.shared, product.work, n) for n in (64, 128))
+    coarse, fine = (synthetic.actin_at_truth(product.shared, product.work, n) for n in (64, 128))
     product.warm(coarse)
     for command in ("simulate", "gradient"):
         a, b = (product.best(command, model).solve for model in (fine, coarse))
@@ -107,8 +107,8 @@ def pixel(product: Product) -> Iterator[Figure]:
 
 
 def memory(product: Product) -> Iterator[Figure]:
-    actin = models.actin_network(product.shared)
-    model = models.in_a_box(product.work, actin, 512, pixel=0.2, frames=100, every=0.1)
+    actin = synthetic.actin_network(product.shared)
+    model = synthetic.in_a_box(product.work, actin, 512, pixel=0.2, frames=100, every=0.1)
     run = product.once("gradient", model)
     name = "actin gradient, 512² with 100 frames: peak memory"
     yield Figure(name, run.peak_bytes / 1e9, "GB", f"solved in {run.solve:.3g} s", most=2)

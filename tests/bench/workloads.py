@@ -10,8 +10,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import models
 import numpy as np
+import synthetic
 import tifffile
 from case import Array, Case, Reaction
 from product import Product
@@ -75,7 +75,7 @@ def read(path: Path, box: Any) -> Array:
 
 def actin(product: Product, size: int = 128) -> Workload:
     folder = product.shared / f"cases/actin/{size}"
-    text = models.actin_network(product.shared)
+    text = synthetic.actin_network(product.shared)
     workload = from_tight_run(product, folder / "truth.rxn", text, 25.6 / size)
     case, box = workload.case, workload.box
     case.input = np.maximum(read(folder / "ephrin.tif", box), 0) * case.mask
@@ -95,7 +95,7 @@ def field_names(case: Case) -> list[str]:
 def actin_gradient(product: Product) -> Workload:
     workload = actin(product)
     workload.command = "gradient"
-    workload.model = models.actin_at_truth(product.shared, product.work)
+    workload.model = synthetic.actin_at_truth(product.shared, product.work)
     run = product.once("gradient", workload.model, "--tol", TIGHT, "--backend", "cc")
     fields = run.images(field_names(workload.case), "gradient")
     workload.gradient = np.nan_to_num(fields[workload.box])
@@ -134,5 +134,5 @@ WORKLOADS: dict[str, Callable[[Product], Workload]] = {
     "fast-binding": fast_binding,
     "bilayer-fit": bilayer,
     "cell-3d": generated(models.cell_in_3d),
-    "network-200": generated(models.large_network),
+    "network-200": generated(synthetic.large_network),
 }
