@@ -96,9 +96,12 @@ void rd_evaluator_free(rd_evaluator *evaluator) {
 static rd_status run_part(const rd_evaluator *self, part *p, rd_scoring scoring, bool keep_steps,
                           rd_outcome *outcome, rd_error *error) {
     const double fallback = p->mixed ? RD_MIXED_TOLERANCE : RD_SPATIAL_TOLERANCE;
-    const rd_run_request request = {.tolerance = self->tolerance > 0 ? self->tolerance : fallback,
-                                    .keep_steps = keep_steps,
-                                    .gradient = scoring.gradient};
+    rd_run_request request = {.tolerance = self->tolerance > 0 ? self->tolerance : fallback,
+                              .keep_steps = keep_steps,
+                              .gradient = scoring.gradient};
+    /* A tolerance meant for space would leave a well-mixed experiment too rough for differences. */
+    if (p->mixed && self->is_spatial)
+        request.tolerance = fmin(request.tolerance, RD_MIXED_TOLERANCE);
     scoring.residuals = scoring.residuals ? scoring.residuals + p->first_residual : NULL;
     scoring.jacobian = scoring.jacobian ? scoring.jacobian + p->first_residual : NULL;
     scoring.count = p->mixed ? scoring.count : 0;

@@ -216,6 +216,12 @@ rd_status rd_cvodes_start(rd_cvodes *cvodes, const rd_stretch *stretch, const do
     return RD_OK;
 }
 
+/* A species blows up when it would double in a sliver of the time that has passed. */
+static bool blows_up(const rd_cvodes *self, double reached) {
+    const size_t largest = rd_system_worst(self->system, self->u);
+    return self->r[largest] / self->u[largest] * reached > 1e4 || fabs(self->u[largest]) > 1e100;
+}
+
 static rd_status explain(rd_cvodes *self, bool is_out_of_steps, double reached, rd_error *error) {
     const rd_system *s = self->system;
     if (self->fault.status) {
@@ -227,13 +233,40 @@ static rd_status explain(rd_cvodes *self, bool is_out_of_steps, double reached, 
     load(self, reached, self->y);
     s->kernels->rates(1, s->k, s->v, self->u, self->r);
     const size_t fastest = rd_system_worst(s, self->r), largest = rd_system_worst(s, self->u);
-    /* A species blows up when it would double in a sliver of the time that has passed. */
-    if (self->r[largest] / self->u[largest] * reached > 1e4 || fabs(self->u[largest]) > 1e100)
+    if (blows_up(self, reached))
         return rd_system_fail(s, largest, "blows up", time, error);
     const char *what = !isfinite(self->r[fastest]) ? "has a rate that is not finite"
                        : is_out_of_steps           ? "needs too many steps"
                                                    : "changes too abruptly to follow";
     return rd_system_fail(s, fastest, what, time, error);
+}
+
+static bool read_state(rd_cvodes *self, double *u, double *const *s) {
+    double reached;
+    spread(self, self->y, u);
+    if (self->tangents->count && CVodeGetSens(self->memory, &reached, self->ys))
+        return false;
+    for (int j = 0; j < self->tangents->count; j++)
+        memcpy(s[j], NV_DATA_S(self->ys[j]), sizeof(double) * (size_t)self->system->species);
+    return true;
+}
+
+/* Where a rate jumps and its product is still 0, no step that a double can hold passes the error
+ * test. One Euler step, too short to matter, crosses the jump, and a new stretch begins there. */
+static bool hop(rd_cvodes *self, double reached, double time, double *u, double *const *s) {
+    const rd_system *system = self->system;
+    rd_stretch rest = self->stretch;
+    const double now = rest.from + reached, h = 1e-12 * fmax(fabs(now), reached);
+    if (h == 0 || self->fault.status || !load(self, reached, self->y) || !read_state(self, u, s))
+        return false;
+    system->kernels->rates(1, system->k, system->v, u, self->r);
+    const double change = h * fabs(self->r[rd_system_worst(system, self->r)]);
+    if (blows_up(self, reached) || !(change <= 1e-10 * fabs(u[rd_system_worst(system, u)])))
+        return false;
+    for (int i = 0; i < system->species; i++)
+        u[i * RD_LANES] += h * self->r[i * RD_LANES];
+    rest.from = fmin(now + h, time);
+    return rd_cvodes_start(self, &rest, u, s, &self->fault) == RD_OK;
 }
 
 rd_status rd_cvodes_advance(rd_cvodes *cvodes, double time, double *u, double *const *s,
@@ -250,14 +283,16 @@ rd_status rd_cvodes_advance(rd_cvodes *cvodes, double time, double *u, double *c
         rd_status status = rd_system_poll(self->system, error);
         if (status)
             return status;
-        if (flag < 0 && (flag != CV_TOO_MUCH_WORK || *budget < 0 ||
-                         reached - before <= 1e3 * DBL_EPSILON * reached))
+        const bool is_stuck =
+            flag != CV_TOO_MUCH_WORK || reached - before <= 1e3 * DBL_EPSILON * reached;
+        if (flag >= 0 || (!is_stuck && *budget >= 0))
+            continue;
+        if (*budget < 0 || !hop(self, reached, time, u, s))
             return explain(self, *budget < 0, reached, error);
+        if (self->stretch.from == time)
+            return RD_OK;
+        *budget -= STEPS_AT_A_TIME;
+        reached = 0;
     }
-    spread(self, self->y, u);
-    if (self->tangents->count && CVodeGetSens(self->memory, &reached, self->ys))
-        return explain(self, false, reached, error);
-    for (int j = 0; j < self->tangents->count; j++)
-        memcpy(s[j], NV_DATA_S(self->ys[j]), sizeof(double) * (size_t)self->system->species);
-    return RD_OK;
+    return read_state(self, u, s) ? RD_OK : explain(self, false, reached, error);
 }

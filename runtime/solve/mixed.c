@@ -51,15 +51,39 @@ void rd_mixed_free(rd_mixed *mixed) {
     free(mixed);
 }
 
+static double run_length(const rd_mixed *self) {
+    return self->timeline.stops[self->timeline.count - 1].time -
+           self->system->experiment->start_time;
+}
+
+/* Each species' value or, if that is 0, what its present rate would make in the whole run. */
+static rd_status guess_sizes(rd_mixed *self, double time, double *sizes, rd_error *error) {
+    rd_system *s = self->system;
+    rd_status status = rd_system_set_inputs(s, time, error);
+    s->kernels->rates(1, s->k, s->v, self->u, sizes);
+    for (int i = 0; i < s->species; i++) {
+        const double value = self->u[i * RD_LANES], made = sizes[i * RD_LANES] * run_length(self);
+        sizes[i * RD_LANES] = fabs(value == 0 && isfinite(made) ? made : value);
+    }
+    return status;
+}
+
 static rd_status start(rd_mixed *self, rd_stretch stretch, rd_error *error) {
     const rd_system *s = self->system;
+    double *sizes = self->other;
+    rd_status status = guess_sizes(
+        self, stretch.holds_inputs ? s->experiment->start_time : stretch.from, sizes, error);
+    if (status)
+        return status;
     double largest = fabs(self->u[rd_system_worst(s, self->u)]);
+    if (largest == 0)
+        largest = fmin(sizes[rd_system_worst(s, sizes)], 1e-6);
     largest = largest > 0 ? largest : 1e-6;
     /* A species that starts far below the largest is held to its own size. */
     double scale = largest;
     for (int i = 0; i < s->species; i++)
-        if (self->u[i * RD_LANES] != 0)
-            scale = fmin(scale, fmax(1e6 * fabs(self->u[i * RD_LANES]), 1e-9 * largest));
+        if (sizes[i * RD_LANES] != 0)
+            scale = fmin(scale, fmax(1e6 * sizes[i * RD_LANES], 1e-9 * largest));
     for (int j = 0; j < self->tangents.count; j++) {
         const double value = fabs(s->values[self->tangents.which[j]]);
         self->tangent_absolute[j] = 1e-4 * self->tolerance * largest / (value > 1e-30 ? value : 1);
@@ -75,9 +99,7 @@ static rd_status start(rd_mixed *self, rd_stretch stretch, rd_error *error) {
  */
 static rd_status settle(rd_mixed *self, rd_error *error) {
     const rd_system *s = self->system;
-    const double span =
-        self->timeline.stops[self->timeline.count - 1].time - s->experiment->start_time;
-    const double first = 1e-6, last = 1e30;
+    const double span = run_length(self), first = 1e-6, last = 1e30;
     rd_status status = start(self, (rd_stretch){.to = 8 * last, .holds_inputs = true}, error);
     double previous = 0, time = first;
     self->budget = TRIAL_STEPS;

@@ -200,6 +200,11 @@ static rd_status try_scheme(rd_spatial *self, rd_scheme scheme, const rd_observe
     const double tolerance = self->tolerance;
     self->stepper.solve_tolerance = 1e-3 * tolerance;
     rd_status status = prepare(self, scheme, error);
+    /* Diffusion that is too fast for a polynomial is no trouble to an implicit step. */
+    if (status == RD_NUMERICAL && (scheme == RD_SCHEME_SPLIT || scheme == RD_SCHEME_DIFFUSION)) {
+        self->survey.is_too_stiff = true;
+        return RD_OK;
+    }
     if (!status)
         status = survey(self, scheme, tolerance, error);
     /* Rough steps bring a blow-up too soon: perhaps to before the end, when it lies just beyond. */
