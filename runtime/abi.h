@@ -227,7 +227,8 @@ typedef struct {
     int starts_steady;
     rd_domain_spec domain;
     rd_time_spec time;
-    /* Expressions of parameters that some rate or input compares t with: steps end there. */
+    /* Where a rate or an input may jump, so that steps end there. Each is a time, as an expression
+     * of parameters, or a step function of t and parameters. */
     int switch_count;
     const rd_expr *const *switches;
     int data_count, column_count, event_count, observation_count, output_count;

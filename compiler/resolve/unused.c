@@ -4,7 +4,7 @@
 #include "compiler/resolve/resolver.h"
 #include "compiler/support/limits.h"
 
-typedef enum { UNUSED, IN_STEPS, SMOOTHLY } use;
+typedef enum { UNUSED = 0, IN_STEPS = 1, SMOOTHLY = 2, BOTH_WAYS = 3 } use;
 
 static void warn_of_idle_species(rdc_resolver *r) {
     const rdc_model *model = r->model;
@@ -72,16 +72,16 @@ static rdc_exprs all_expressions(rdc_resolver *r) {
 
 static use *uses_of_parameters(rdc_resolver *r) {
     rdc_exprs roots = all_expressions(r), nodes = rdc_walk(r->graph, roots.items, roots.count);
-    bool *is_smooth = RDC_NEW(r->arena, bool, nodes.count);
+    use *reach = RDC_NEW(r->arena, use, nodes.count);
     use *uses = RDC_NEW(r->arena, use, r->model->parameters.count);
     for (int i = 0; i < roots.count; i++)
-        is_smooth[roots.items[i]->position] = true;
+        reach[roots.items[i]->position] = SMOOTHLY;
     for (int i = nodes.count - 1; i >= 0; i--) {
         const rdc_expr *node = nodes.items[i];
         for (int j = 0; j < node->arity; j++)
-            is_smooth[node->operands[j]->position] |= is_smooth[i] && rdc_is_smooth_in(node, j);
+            reach[node->operands[j]->position] |= rdc_is_smooth_in(node, j) ? reach[i] : IN_STEPS;
         if (node->op == RDC_PARAMETER)
-            uses[node->index] = is_smooth[i] ? SMOOTHLY : IN_STEPS;
+            uses[node->index] = reach[i];
     }
     return uses;
 }
@@ -101,6 +101,39 @@ static void warn_of_misspelling(rdc_resolver *r, const rdc_parameter *p, const r
     rdc_help(r->context, "did you mean '%s'?", nearest.best);
 }
 
+static void warn_of_jump(rdc_resolver *r, rdc_span span, const char *what) {
+    rdc_warn(r->context, span,
+             "%s; if that makes a jump, the gradient misses how it moves, and a fit can stop short",
+             what);
+    rdc_help(r->context, "test with `rdrun gradient --check`, or make the step smooth, as in "
+                         "(1 + tanh((a - b) / width)) / 2");
+}
+
+/* A guard such as `A > 0` is no threshold. */
+static bool has_threshold(rdc_resolver *r, rdc_expr *rate) {
+    rdc_exprs nodes = rdc_walk(r->graph, &rate, 1);
+    for (int i = 0; i < nodes.count; i++) {
+        const rdc_expr *node = nodes.items[i];
+        if (node->op >= RDC_LESS && node->op <= RDC_EQUAL &&
+            (node->reads & RDC_READS(RDC_SPECIES)) && !rdc_is(node->operands[0], 0) &&
+            !rdc_is(node->operands[1], 0))
+            return true;
+    }
+    return false;
+}
+
+static void warn_of_thresholds(rdc_resolver *r) {
+    const rdc_model *model = r->model;
+    bool has_unknowns = false;
+    for (int i = 0; i < model->parameters.count; i++)
+        has_unknowns |= model->parameters.items[i].entry.state == RD_UNKNOWN;
+    for (int i = 0; i < model->reactions.count && has_unknowns; i++) {
+        const rdc_reaction *reaction = &model->reactions.items[i];
+        if (!reaction->constant && has_threshold(r, reaction->rate))
+            warn_of_jump(r, reaction->rate_span, "this rate compares a species");
+    }
+}
+
 static void warn_of_parameters(rdc_resolver *r) {
     const rdc_model *model = r->model;
     const use *uses = uses_of_parameters(r);
@@ -111,6 +144,12 @@ static void warn_of_parameters(rdc_resolver *r) {
             rdc_insert(r->arena, &unused, p->subject, r);
         if (p->entry.state != RD_UNKNOWN || uses[i] == SMOOTHLY)
             continue;
+        if (uses[i] == BOTH_WAYS) {
+            warn_of_jump(
+                r, p->span,
+                rdc_format(r->arena, "the unknown '%s' is compared or rounded", p->entry.name));
+            continue;
+        }
         rdc_warn(r->context, p->span, "the unknown '%s' %s, so a fit cannot find it", p->entry.name,
                  uses[i] == UNUSED ? "is not used"
                                    : "is only compared or rounded and has no gradient");
@@ -129,6 +168,8 @@ static void warn_of_parameters(rdc_resolver *r) {
 void rdc_warn_of_unused(rdc_resolver *r) {
     if (r->model->reactions.count)
         warn_of_idle_species(r);
-    if (!r->context->error_count)
-        warn_of_parameters(r);
+    if (r->context->error_count)
+        return;
+    warn_of_parameters(r);
+    warn_of_thresholds(r);
 }

@@ -33,7 +33,7 @@ static rd_status sample(const rd_problem *problem, rd_pool *pool, rdc_space *spa
     *space = (rdc_space){.axes = grid->lattice.dims, .initial = initial};
     memcpy(space->size, grid->lattice.size, sizeof space->size);
     memcpy(space->pixel, grid->lattice.spacing, sizeof space->pixel);
-    rd_scope scope = rd_cell_scope(experiment, problem->start, experiment->start_time, NULL);
+    rd_scope scope = rd_state_scope(experiment, problem->start, experiment->start_time, NULL);
     for (int s = 0; space->axes && !pool->failed && s < problem->model->species_count; s++) {
         const rd_expr *formula = experiment->spec->initial[s].value;
         if (experiment->field[s] >= 0) {

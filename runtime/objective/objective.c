@@ -100,7 +100,7 @@ static rd_status run_part(const rd_evaluator *self, part *p, rd_scoring scoring,
                               .keep_steps = keep_steps,
                               .gradient = scoring.gradient};
     /* A tolerance meant for space would leave a well-mixed experiment too rough for differences. */
-    if (p->mixed && self->is_spatial)
+    if (p->mixed && rd_has_space(self->problem))
         request.tolerance = fmin(request.tolerance, RD_MIXED_TOLERANCE);
     scoring.residuals = scoring.residuals ? scoring.residuals + p->first_residual : NULL;
     scoring.jacobian = scoring.jacobian ? scoring.jacobian + p->first_residual : NULL;

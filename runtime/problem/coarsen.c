@@ -102,12 +102,20 @@ static bool coarsen_experiment(rd_experiment *coarse, const rd_experiment *fine,
     join->sum = RD_NEW(scratch, double, coarse->grid.slot_count);
     join->mass = RD_NEW(scratch, double, coarse->grid.slot_count);
     rd_series *series = RD_NEW(pool, rd_series, fine->series_count);
+    rd_series *mended = fine->mended ? RD_NEW(pool, rd_series, fine->series_count) : NULL;
     rd_observation *observations = RD_NEW(pool, rd_observation, fine->observation_count);
     if (scratch->failed || pool->failed)
         return false;
     for (int i = 0; i < fine->series_count; i++) {
         series[i] = fine->series[i];
         coarsen_series(join, &series[i], pool);
+        if (!mended)
+            continue;
+        const bool is_same = fine->mended[i].wide == fine->series[i].wide &&
+                             fine->mended[i].narrow == fine->series[i].narrow;
+        mended[i] = is_same ? series[i] : fine->mended[i];
+        if (!is_same)
+            coarsen_series(join, &mended[i], pool);
     }
     for (int i = 0; i < fine->observation_count; i++) {
         observations[i] = fine->observations[i];
@@ -115,6 +123,7 @@ static bool coarsen_experiment(rd_experiment *coarse, const rd_experiment *fine,
             observations[i].rows = coarsen_rows(join, observations[i].rows, pool);
     }
     coarse->series = series;
+    coarse->mended = mended;
     coarse->observations = observations;
     return !pool->failed;
 }

@@ -27,6 +27,13 @@ rd_scope rd_cell_scope(const rd_experiment *experiment, const double *parameters
                       .series = experiment->series};
 }
 
+rd_scope rd_state_scope(const rd_experiment *experiment, const double *parameters, double time,
+                        const double *u) {
+    rd_scope scope = rd_cell_scope(experiment, parameters, time, u);
+    scope.series = experiment->mended ? experiment->mended : experiment->series;
+    return scope;
+}
+
 /* The last frame at or before the time, and how far the time lies towards the next. */
 static int bracket(const rd_series *series, double time, double *onward) {
     int low = 0, high = series->frame_count - 1;

@@ -24,6 +24,10 @@ typedef struct {
 rd_scope rd_cell_scope(const rd_experiment *experiment, const double *parameters, double time,
                        const double *u);
 
+/* The same, for an expression that sets the state: an initial value, an input or an event. */
+rd_scope rd_state_scope(const rd_experiment *experiment, const double *parameters, double time,
+                        const double *u);
+
 void rd_expr_values(const rd_expr *expr, const rd_scope *scope, double *out);
 
 /* The derivative by the expression's operand number `operand`, a parameter or a species. */

@@ -47,6 +47,9 @@ typedef struct {
     const double *time; /* of output: increasing, and the start time first */
     int series_count;   /* the spec's columns, then those that `observe TABLE` adds */
     const rd_series *series;
+    /* The same for initial values, inputs and events, which need a value in every cell: with lone
+     * missing pixels filled in. Null if none were. */
+    const rd_series *mended;
     int observation_count;
     const rd_observation *observations;
     const int *field; /* per species: its index in rd_problem.fields, or −1 */

@@ -160,7 +160,7 @@ bool rd_hold_out(rd_builder *builder);
 /* Rounds to 15 digits, so that 3 × 0.1 is written 0.3. */
 double rd_tidy_time(double time);
 
-/* ---- series.c, scatter.c: data in the cells ---- */
+/* ---- series.c, mend.c, scatter.c: data in the cells ---- */
 
 /* Where a series is wanted. A pixel of −1 is outside the domain, and a null `pixel` means all. */
 typedef struct {
@@ -175,6 +175,13 @@ bool rd_gather(rd_builder *builder, const rd_binding *binding, const rd_points *
 
 /* Gathers all that the cells read, and frees the images. */
 bool rd_build_series(rd_builder *builder);
+
+/* Narrows the frames to the last at or before `from`, up to the first at or after `to`. Returns how
+ * many were dropped at the front. */
+int rd_narrow_series(rd_series *series, double from, double to);
+
+/* Fills in lone missing pixels, in copies of the images that set the state. */
+bool rd_mend_series(rd_builder *builder);
 
 /* Interpolates `count` rows of a table's column, from `first` on, of which some have a value. */
 bool rd_scatter(rd_builder *builder, const rd_binding *binding, int first, int count,

@@ -19,7 +19,7 @@ typedef struct {
 static void examine(const rd_builder *builder, const rd_expr *expr, double time, double *values,
                     survey *found) {
     const rd_grid *grid = &builder->experiment->grid;
-    rd_scope scope = rd_cell_scope(builder->experiment, builder->parameters, time, NULL);
+    rd_scope scope = rd_state_scope(builder->experiment, builder->parameters, time, NULL);
     rd_expr_values(expr, &scope, values);
     double largest = 0;
     for (int slot = 0; slot < scope.count; slot++)
@@ -43,7 +43,7 @@ static void examine(const rd_builder *builder, const rd_expr *expr, double time,
 /* The data that are missing where the expression first fails, or null. */
 static const char *missing_data(const rd_builder *builder, const rd_expr *expr, const survey *found,
                                 double *values) {
-    rd_scope scope = rd_cell_scope(builder->experiment, builder->parameters, found->time, NULL);
+    rd_scope scope = rd_state_scope(builder->experiment, builder->parameters, found->time, NULL);
     for (int i = 0; i < expr->operand_count; i++) {
         const rd_source *source = rd_operand_source(builder, expr, i);
         if (!source)
@@ -192,7 +192,7 @@ void rd_start_field(rd_builder *builder, const rd_field *field, double *slots) {
     const rd_initial *initial = &builder->spec->initial[field->species];
     double lower = field->lower, upper = field->upper;
     double middle = lower > 0 ? sqrt(lower) * sqrt(upper) : 0.5 * lower + 0.5 * upper;
-    rd_scope scope = rd_cell_scope(experiment, builder->parameters, experiment->start_time, NULL);
+    rd_scope scope = rd_state_scope(experiment, builder->parameters, experiment->start_time, NULL);
     if (initial->value)
         rd_expr_values(initial->value, &scope, slots);
     size_t moved = 0, missing = 0;

@@ -3,9 +3,7 @@
 
 #include "runtime/setup/builder.h"
 
-/* Narrows the frames to the last at or before `from`, up to the first at or after `to`. Returns how
- * many were dropped at the front. */
-static int narrow_to(rd_series *series, double from, double to) {
+int rd_narrow_series(rd_series *series, double from, double to) {
     int first = 0, last = series->frame_count - 1;
     while (first < last && series->time[first + 1] <= from)
         first++;
@@ -22,7 +20,7 @@ static bool gather_image(rd_builder *builder, const rd_source *source, const rd_
     const rd_image *image = &source->image;
     *series =
         (rd_series){.frame_count = image->frames, .time = source->time ? source->time : &NO_TIME};
-    size_t first = (size_t)narrow_to(series, from, to), count = (size_t)points->count;
+    size_t first = (size_t)rd_narrow_series(series, from, to), count = (size_t)points->count;
     size_t pixels = (size_t)image->size[0] * image->size[1] * image->size[2];
     size_t total = series->frame_count * count;
     double *wide = image->wide ? RD_NEW(pool, double, total) : NULL;
@@ -86,7 +84,7 @@ static bool gather_table(rd_builder *builder, const rd_binding *binding, const r
     if (series->frame_count == 0)
         return rd_refuse(builder, binding->place, "the column `%s` of %s has no values",
                          source->table.columns[binding->column].header, source->spec->path);
-    groups += narrow_to(series, from, to);
+    groups += rd_narrow_series(series, from, to);
     size_t count = series->is_uniform ? 1 : (size_t)points->count;
     if (!rd_check_memory(builder, source->spec->place, source->spec->path,
                          (double)(series->frame_count * count * sizeof(double))))

@@ -25,7 +25,7 @@ static bool build_experiment(rd_builder *builder, bool has_values) {
     if (!rd_list_observations(builder) || !rd_build_timeline(builder) || !has_values)
         return false;
     bool has_rows = build_observed(builder);
-    if (!rd_build_series(builder))
+    if (!rd_build_series(builder) || !rd_mend_series(builder))
         return false;
     rd_check_initial_values(builder);
     rd_check_inputs(builder);

@@ -1,6 +1,8 @@
 /* Reads the file of each `data` statement, gives its frames or rows their times, and ties each data
  * operand to an image or a column. */
+#include <float.h>
 #include <math.h>
+#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -61,6 +63,15 @@ static bool read_times(rd_builder *builder, rd_source *source, int count) {
     return ok;
 }
 
+/* Many programs hold the interval in single precision, and so save 0.7 s as 0.699999988. Taken at
+ * its word, that would put the fourth frame just before a bleach at 2.1 s. */
+static double intended_interval(double interval) {
+    char text[32];
+    snprintf(text, sizeof text, "%.6g", interval);
+    const double rounded = strtod(text, NULL);
+    return fabs(rounded - interval) <= FLT_EPSILON * interval ? rounded : interval;
+}
+
 /* Times for `count` frames or rows, from the options or else at this interval, if it is known. */
 static bool assign_times(rd_builder *builder, rd_source *source, int count, double interval) {
     const rd_data_spec *spec = source->spec;
@@ -112,7 +123,8 @@ static bool read_image(rd_builder *builder, rd_source *source, const char *path)
                 "%s has %zu saturated pixel%s (value %g), where the true signal may be higher; an "
                 "observation's `where` can leave bright pixels out",
                 spec->path, image->saturated, rd_plural(image->saturated), image->saturation);
-    return assign_times(builder, source, image->frames, image->interval);
+    return assign_times(builder, source, image->frames,
+                        spec->every > 0 ? image->interval : intended_interval(image->interval));
 }
 
 static bool read_table(rd_builder *builder, rd_source *source, const char *path) {

@@ -95,7 +95,7 @@ rd_status rd_system_bind(rd_system *system, const double *values, rd_error *erro
 
 static rd_status fail_in_slot(const rd_system *system, rd_place place, const char *name,
                               const char *what, int slot, double time, rd_error *error) {
-    const rd_scope scope = rd_cell_scope(system->experiment, system->values, time, NULL);
+    const rd_scope scope = rd_state_scope(system->experiment, system->values, time, NULL);
     const rd_point_name point = rd_name_point(&scope, system->grid->lattice.dims, slot);
     return rd_fail_at(error, RD_NUMERICAL, place, "%s %s at %s", name, what, point.text);
 }
@@ -166,7 +166,7 @@ static sign_rule event_rule(const rd_system *system, const rd_expr *value) {
 static rd_status evaluate_field(const rd_system *system, const rd_expr *expr, const char *name,
                                 sign_rule rule, double time, const double *u, double *out,
                                 rd_error *error) {
-    rd_scope scope = rd_cell_scope(system->experiment, system->values, time, u);
+    rd_scope scope = rd_state_scope(system->experiment, system->values, time, u);
     rd_expr_values(expr, &scope, out);
     const int *pixel = system->grid->pixel;
     for (int slot = 0; slot < system->slots; slot++) {
@@ -184,7 +184,7 @@ static void field_adjoint(rd_system *system, const rd_expr *expr, sign_rule rule
                           const double *u, const double *seed, double *mu) {
     if (!mu && !reads_unknown(system->problem->model, expr))
         return;
-    rd_scope scope = rd_cell_scope(system->experiment, system->values, time, u);
+    rd_scope scope = rd_state_scope(system->experiment, system->values, time, u);
     double *kept = system->field;
     rd_expr_values(expr, &scope, kept);
     for (int slot = 0; slot < system->slots; slot++) {

@@ -27,7 +27,7 @@ static bool moves_state(const rd_system *system, size_t value) {
 static void chain(const rd_tangents *self, const rd_expr *expr, bool is_concentration, double time,
                   const double *u, double *const *s, double *out) {
     const rd_system *system = self->system;
-    const rd_scope scope = rd_cell_scope(system->experiment, system->values, time, u);
+    const rd_scope scope = rd_state_scope(system->experiment, system->values, time, u);
     memset(out, 0, sizeof *out * (size_t)self->count);
     double value = 0;
     if (is_concentration && system->network->keeps_sign)

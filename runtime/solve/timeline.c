@@ -2,6 +2,8 @@
 
 #include <stdlib.h>
 
+#include "runtime/solve/jumps.h"
+
 typedef enum { OUTPUT, OBSERVATION, EVENT, SWITCH, KINK } reason;
 
 typedef struct {
@@ -36,7 +38,7 @@ static void add_kinks(mark_list *list, const rd_experiment *experiment, const rd
     }
 }
 
-static void gather(mark_list *list, const rd_system *system) {
+static void gather(mark_list *list, const rd_system *system, const rd_jumps *jumps) {
     const rd_experiment *experiment = system->experiment;
     const rd_experiment_spec *spec = experiment->spec;
     list->count = 0;
@@ -47,8 +49,8 @@ static void gather(mark_list *list, const rd_system *system) {
             add(list, experiment->observations[i].time[frame], OBSERVATION, 0);
     for (int i = 0; i < spec->event_count; i++)
         add(list, rd_expr_number(spec->events[i].time, system->values), EVENT, i);
-    for (int i = 0; i < spec->switch_count; i++)
-        add(list, rd_expr_number(spec->switches[i], system->values), SWITCH, 0);
+    for (int i = 0; i < jumps->count; i++)
+        add(list, jumps->times[i], SWITCH, 0);
     for (int i = 0; i < system->network->input_count; i++)
         add_kinks(list, experiment, spec->inputs[i]);
 }
@@ -69,15 +71,17 @@ bool rd_timeline_build(rd_timeline *timeline, const rd_system *system) {
     const rd_experiment *experiment = system->experiment;
     mark_list list = {.start = experiment->time[0],
                       .end = experiment->time[experiment->time_count - 1]};
-    gather(&list, system);
     rd_pool_free(&timeline->pool);
     timeline->count = 0;
+    const rd_jumps jumps =
+        rd_find_jumps(experiment->spec, system->values, list.start, list.end, &timeline->pool);
+    gather(&list, system, &jumps);
     timeline->stops = RD_NEW(&timeline->pool, rd_stop, list.count);
     list.marks = RD_NEW(&timeline->pool, mark, list.count);
     int *events = RD_NEW(&timeline->pool, int, experiment->spec->event_count);
     if (timeline->pool.failed)
         return false;
-    gather(&list, system);
+    gather(&list, system, &jumps);
     qsort(list.marks, (size_t)list.count, sizeof *list.marks, by_time);
 
     rd_stop *stop = NULL;

@@ -76,7 +76,7 @@ def files(work):
     work.write_image("ones.tif", np.ones((4, 6)))
     work.write_image("wide.tif", np.ones((4, 9)))
     work.write_image("zeros.tif", np.zeros((4, 6)))
-    work.write_image("gap.tif", [[1, 1], [np.nan, 1]])
+    work.write_image("gap.tif", [[1, 1], [np.nan, 1], [np.nan, np.nan], [np.nan, np.nan]])
     work.write_image("movie.tif", np.ones((5, 4, 6)), interval=1)
     work.write("cut.tif", work.write_image("whole.tif", np.ones((40, 60))).read_bytes()[:4000])
     tifffile.imwrite(work.path / "plain.tif", np.ones((4, 6), np.uint8))
