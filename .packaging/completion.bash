@@ -11,6 +11,6 @@ _rdc() {
         words=${BASH_REMATCH[1]//|/ }
     fi
     # With no words, the shell completes file names.
-    mapfile -t COMPREPLY < <(compgen -W "$words" -- "$word")
+    read -rd '' -a COMPREPLY <<<"$(compgen -W "$words" -- "$word")" || true
 }
 complete -o default -F _rdc rdc rdrun rdrun-mpi

@@ -133,6 +133,6 @@ WORKLOADS: dict[str, Callable[[Product], Workload]] = {
     "actin-gradient": actin_gradient,
     "fast-binding": fast_binding,
     "bilayer-fit": bilayer,
-    "cell-3d": generated(models.cell_in_3d),
+    "cell-3d": generated(synthetic.cell_in_3d),
     "network-200": generated(synthetic.large_network),
 }
