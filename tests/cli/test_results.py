@@ -167,7 +167,7 @@ def test_failures_leave_no_litter(work):
     work.refusal("simulate", "A -> B", "-o", "deep/out")
     assert not (work.path / "deep").exists()
     message = work.refusal("simulate", BLOW_UP, "-o", "out", status=3)
-    assert list(snapshot(work.path / "out")) == ["result.json"]
+    assert sorted(snapshot(work.path / "out")) == ["report.html", "result.json"]
     result = Result(work.path / "out")
     assert result["status"] == "failed" and result["error"] in message
 
