@@ -47,7 +47,7 @@ typedef struct {
 } counter;
 
 typedef struct {
-    int size;
+    int size, last_job;
     bool is_busy;
     /* The present job. Block b has the tasks from count·b/blocks on, and next[b] is its cursor. */
     rd_task *task;
@@ -56,7 +56,6 @@ typedef struct {
     counter job;     /* its number while it is open, else 0; negative to go home */
     counter workers; /* inside the job */
     counter next[MOST_THREADS];
-    int last_job;
 } crew;
 
 /* The crew that this thread leads. */

@@ -85,7 +85,7 @@ static void fill_chunk(rd_grid *grid, const rd_shape *shape, int slot, int pixel
         grid->pixel[slot] = inside ? pixel : -1;
         grid->fraction[slot] = grid->mass[slot] = inside ? shape->fraction[pixel] : 0;
         grid->total_mass += grid->mass[slot];
-        for (int axis = 0; axis < lattice->dims; axis++) {
+        for (int axis = 0; axis < 3 && axis < lattice->dims; axis++) {
             grid->centre[axis][slot] = (at[axis] + 0.5) * lattice->spacing[axis];
             if (inside && at[axis] + 1 < lattice->size[axis] &&
                 shape->fraction[pixel + step[axis]] > 0)
@@ -153,15 +153,17 @@ static rd_run describe_chunk(rd_grid *grid, int first, double *weights) {
 }
 
 static void find_runs(rd_grid *grid, double *weights) {
+    rd_run *last = NULL;
     for (int first = 0; first < grid->slot_count; first += RD_LANES) {
         rd_run run = describe_chunk(grid, first, weights);
         weights += run.weights ? 2 * grid->lattice.dims * RD_LANES : 0;
-        rd_run *last = grid->run_count ? &grid->runs[grid->run_count - 1] : NULL;
         if (last && !last->weights == !run.weights && last->count < 64 * RD_LANES &&
-            memcmp(last->offset, run.offset, sizeof run.offset) == 0)
+            memcmp(last->offset, run.offset, sizeof run.offset) == 0) {
             last->count += RD_LANES;
-        else
-            grid->runs[grid->run_count++] = run;
+        } else {
+            last = &grid->runs[grid->run_count++];
+            *last = run;
+        }
     }
 }
 

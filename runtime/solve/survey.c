@@ -264,10 +264,8 @@ rd_status rd_survey_run(rd_survey *survey, rd_march *march, rd_scheme scheme, do
                         const rd_observer *observer, double *peaks, rd_error *error) {
     const rd_system *s = march->stepper->system;
     free(survey->leg_start);
-    *survey = (rd_survey){.scheme = scheme,
-                          .times = survey->times,
-                          .room = survey->room,
-                          .leg_start = calloc((size_t)march->timeline->count + 1, sizeof(int))};
+    *survey = (rd_survey){.scheme = scheme, .times = survey->times, .room = survey->room};
+    survey->leg_start = calloc((size_t)march->timeline->count + 1, sizeof(int));
     rd_pool pool = {0};
     surveyor self = {.survey = survey,
                      .stepper = march->stepper,
