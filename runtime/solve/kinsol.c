@@ -129,5 +129,6 @@ bool rd_kinsol_solve(rd_kinsol *kinsol, double *u) {
     if (flag == KIN_STEP_LT_STPTOL &&
         (KINGetNumLinConvFails(kinsol->memory, &shortfalls) || shortfalls > 0))
         return rd_stage_solve(stage, u);
-    return flag >= 0;
+    /* Without one Newton step, a trace below the tolerance would never grow. */
+    return flag == KIN_INITIAL_GUESS_OK ? rd_stage_solve(stage, u) : flag >= 0;
 }

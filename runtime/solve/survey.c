@@ -27,7 +27,9 @@ typedef struct {
     /* Per species. */
     const double *forecast;
     double *peak, *gap, *change, *top;
-    double h; /* the next step to try */
+    double *seed;  /* the largest value straight after the last jump */
+    bool is_fresh; /* no step has been taken since */
+    double h;      /* the next step to try */
 } surveyor;
 
 static bool add_time(rd_survey *survey, double time) {
@@ -85,7 +87,8 @@ typedef struct {
 
 /* An error counts against the largest value that the species will have, which is not known yet. A
  * growing one is credited with `lookahead` more steps of its growth, and a trace with a small part
- * of the largest. The final check knows the true scales. */
+ * of the largest, unless it was seeded: a long step would wipe out a seed that ought to grow. The
+ * final check knows the true scales. */
 static trial measure(surveyor *self, double lookahead) {
     const int n = self->system->species;
     rd_run_even(self->system->threads, n, compare_species, self);
@@ -97,8 +100,8 @@ static trial measure(surveyor *self, double lookahead) {
         double scale = fmax(self->peak[i], self->top[i]);
         result.change = fmax(result.change, self->change[i] / fmax(scale, 1e-12 * largest));
         double ahead = fmin(largest, self->top[i] + lookahead * (self->top[i] - self->peak[i]));
-        scale =
-            fmax(scale, self->forecast[i] > 0 ? self->forecast[i] : fmax(ahead, 1e-5 * largest));
+        const double trace = (self->seed[i] > 0 ? 1e-13 : 1e-5) * largest;
+        scale = fmax(scale, self->forecast[i] > 0 ? self->forecast[i] : fmax(ahead, trace));
         result.error = fmax(result.error, self->gap[i] / scale);
     }
     return result;
@@ -119,7 +122,7 @@ static rd_status step(surveyor *self, rd_scheme scheme, double *time, double end
                       rd_error *error) {
     const double slack = scheme == RD_SCHEME_SPLIT ? SPLIT_SLACK : IMPLICIT_SLACK;
     const double target = fmin(slack * self->tolerance, LOOSEST), t = *time;
-    for (int failures = 0;;) {
+    for (int failures = 0, wakings = 0;;) {
         const double left = end - t, parts = isinf(end) ? INFINITY : ceil(left / self->h - 0.05);
         const double h = isinf(end) ? self->h : left / fmax(parts, 1),
                      next = parts <= 1 ? end : t + h;
@@ -133,7 +136,12 @@ static rd_status step(surveyor *self, rd_scheme scheme, double *time, double end
         *taken = status ? (trial){INFINITY, 0} : measure(self, fmin(parts - 1, 20));
         const double ratio = fmax(0.2, 0.9 * cbrt(target / fmax(taken->error, 1e-300)));
         self->h = fmin(h * ratio, MOST_GROWTH * self->h);
-        if (taken->error <= 2 * target) {
+        /* A first step is short beside the reactions that it starts with, but may wake others. */
+        const bool is_checked = self->is_fresh && !status && ++wakings < 10;
+        const double woken = is_checked ? h * rd_stiffness(self->stepper->reactor, self->fine) : 0;
+        if (isfinite(woken) && woken > 2 * SPLIT_LIMIT) {
+            self->h = fmin(self->h, fmax(h / sqrt(woken), 1e-10 * fabs(t)));
+        } else if (taken->error <= 2 * target) {
             *time = next;
             break;
         }
@@ -209,6 +217,9 @@ static rd_status travel(surveyor *self, const rd_stop *from, rd_error *error) {
             self->survey->is_too_stiff = true;
             break;
         }
+        self->is_fresh = is_fresh;
+        if (is_fresh)
+            rd_system_peaks(s, self->u, self->seed);
         if (is_fresh)
             self->h = fmin(span / 4, fmax(1 / rate, 1e-10 * fabs(time)));
         else if (scheme == RD_SCHEME_SPLIT)
@@ -278,6 +289,7 @@ rd_status rd_survey_run(rd_survey *survey, rd_march *march, rd_scheme scheme, do
                      .spare = march->stepper->work,
                      .forecast = peaks,
                      .peak = RD_NEW(&pool, double, s->species),
+                     .seed = RD_NEW(&pool, double, s->species),
                      .gap = RD_NEW(&pool, double, s->species),
                      .change = RD_NEW(&pool, double, s->species),
                      .top = RD_NEW(&pool, double, s->species)};

@@ -76,3 +76,20 @@ def test_an_event_meets_a_frame_timed_in_single_precision(work):
     work.write_image("m.tif", np.ones((5, 2, 2)), interval=float(np.float32(0.7)))
     model = 'data m = "m.tif"\ninitial A = 1\ndiffusion A = 1\nobserve m ~ A\nat 2.1: A = 2'
     assert work.run("simulate", model).means()["A"] == pytest.approx([1, 1, 1, 2, 2])
+
+
+@pytest.mark.parametrize("method", ["auto", "implicit"])
+@pytest.mark.parametrize(("supply", "total"), [("1", 1000), ("10 * (t > 100)", 9000)])
+def test_a_seed_grows_once_it_is_fed(work, method, supply, total):
+    model = (
+        f"assumptions relaxed\nA + B -> 2 B : 1\n0 -> A : {supply}\ninitial A = 0\n"
+        f"initial B = 1e-9\ntime to 1000 every 500\n{LINE}"
+    )
+    grown = work.run("simulate", model, "--method", method).means()["B"][-1]
+    assert grown == pytest.approx(total, rel=3e-3)
+
+
+def test_the_implicit_method_follows_a_faint_seed(work):
+    model = "assumptions relaxed\nA + B -> 2 B : 1\ninitial A = 1\ninitial B = 1e-14\n"
+    result = work.run("simulate", f"{model}time to {np.log(1e14)}\n{LINE}", "--method", "implicit")
+    assert result.means()["B"][-1] == pytest.approx(0.5, rel=3e-3)
