@@ -28,6 +28,7 @@ struct rd_reactor {
     /* The arguments of the present call. */
     double h;
     const double *u, *w;
+    const bool *growers; /* if not null, only the growth of these species counts as stiffness */
     double *out;
 };
 
@@ -181,17 +182,18 @@ RD_VECTORISED static void stiffness_tile(void *context, int tile, int thread) {
     const rd_reactor *reactor = context;
     const rd_system *s = reactor->system;
     const blocks *b = &reactor->scratch[thread];
+    const double decay_weight = reactor->growers ? 0 : -1;
     double fastest = 0;
     for (int slot = tile * RD_TILE; slot < rd_tile_end(s->grid, tile); slot += RD_LANES) {
         load(reactor, b, slot);
         s->kernels->jacobian(RD_LANES, s->k, b->v, b->u, b->jacobian);
         for (int i = 0; i < s->species; i++) {
-            if (s->diagonal[i] < 0)
+            if (s->diagonal[i] < 0 || (reactor->growers && !reactor->growers[i]))
                 continue;
             const double *row = b->jacobian + s->diagonal[i] * RD_LANES;
 #pragma omp simd reduction(max : fastest)
             for (int lane = 0; lane < RD_LANES; lane++) {
-                const double rate = row[lane] > 0 ? 4 * row[lane] : -row[lane];
+                const double rate = row[lane] > 0 ? 4 * row[lane] : decay_weight * row[lane];
                 fastest = rate > fastest ? rate : fastest;
             }
         }
@@ -204,6 +206,13 @@ double rd_stiffness(rd_reactor *reactor, const double *u) {
     double fastest = 0;
     for (int tile = 0; tile < reactor->system->tiles; tile++)
         fastest = fmax(fastest, reactor->findings[tile]);
+    return fastest;
+}
+
+double rd_growth(rd_reactor *reactor, const double *u, const bool *species) {
+    reactor->growers = species;
+    const double fastest = rd_stiffness(reactor, u);
+    reactor->growers = NULL;
     return fastest;
 }
 

@@ -19,6 +19,9 @@ void rd_react_adjoint(rd_reactor *reactor, double h, const double *u, double *mu
  * implicit step can pass over it, or even over a blow-up, where it would merely damp a decay. */
 double rd_stiffness(rd_reactor *reactor, const double *u);
 
+/* The same, of growth alone, among the species that are marked. */
+double rd_growth(rd_reactor *reactor, const double *u, const bool *species);
+
 /* out = r(u). */
 void rd_rates(rd_reactor *reactor, const double *u, double *out);
 

@@ -27,6 +27,8 @@ typedef struct {
     /* Per species. */
     const double *forecast;
     double *peak, *gap, *change, *top;
+    double *level; /* the largest value now */
+    bool *has_fallen;
     double *seed;  /* the largest value straight after the last jump */
     bool is_fresh; /* no step has been taken since */
     double h;      /* the next step to try */
@@ -117,6 +119,17 @@ static rd_status stalled(const surveyor *self, double time, rd_error *error) {
                           time, error);
 }
 
+/* The rate of what a trial may have passed over: reactions that a first step wakes, or the growth
+ * of a species that makes itself and yet has fallen, as it does in a step that is far too long. */
+static double overlooked_rate(surveyor *self) {
+    if (self->is_fresh)
+        return rd_stiffness(self->stepper->reactor, self->fine);
+    bool any = false;
+    for (int i = 0; i < self->system->species; i++)
+        any |= self->has_fallen[i] = self->top[i] < 0.9 * self->level[i];
+    return any ? rd_growth(self->stepper->reactor, self->fine, self->has_fallen) : 0;
+}
+
 /* Takes one step from *time, of self->h or less, that ends at or before `end`. */
 static rd_status step(surveyor *self, rd_scheme scheme, double *time, double end, trial *taken,
                       rd_error *error) {
@@ -136,9 +149,8 @@ static rd_status step(surveyor *self, rd_scheme scheme, double *time, double end
         *taken = status ? (trial){INFINITY, 0} : measure(self, fmin(parts - 1, 20));
         const double ratio = fmax(0.2, 0.9 * cbrt(target / fmax(taken->error, 1e-300)));
         self->h = fmin(h * ratio, MOST_GROWTH * self->h);
-        /* A first step is short beside the reactions that it starts with, but may wake others. */
-        const bool is_checked = self->is_fresh && !status && ++wakings < 10;
-        const double woken = is_checked ? h * rd_stiffness(self->stepper->reactor, self->fine) : 0;
+        const bool is_checked = !status && !isinf(end) && ++wakings < 10;
+        const double woken = is_checked ? h * overlooked_rate(self) : 0;
         if (isfinite(woken) && woken > 2 * SPLIT_LIMIT) {
             self->h = fmin(self->h, fmax(h / sqrt(woken), 1e-10 * fabs(t)));
         } else if (taken->error <= 2 * target) {
@@ -149,8 +161,10 @@ static rd_status step(surveyor *self, rd_scheme scheme, double *time, double end
             return status ? status : stalled(self, t, error);
     }
     swap(&self->u, &self->fine);
-    for (int i = 0; i < self->system->species; i++)
+    for (int i = 0; i < self->system->species; i++) {
+        self->level[i] = self->top[i];
         self->peak[i] = fmax(self->peak[i], self->top[i]);
+    }
     self->survey->error_sum += taken->error;
     if (self->h <= 1e-11 * fabs(t) && *time < end)
         return stalled(self, *time, error);
@@ -290,6 +304,8 @@ rd_status rd_survey_run(rd_survey *survey, rd_march *march, rd_scheme scheme, do
                      .forecast = peaks,
                      .peak = RD_NEW(&pool, double, s->species),
                      .seed = RD_NEW(&pool, double, s->species),
+                     .level = RD_NEW(&pool, double, s->species),
+                     .has_fallen = RD_NEW(&pool, bool, s->species),
                      .gap = RD_NEW(&pool, double, s->species),
                      .change = RD_NEW(&pool, double, s->species),
                      .top = RD_NEW(&pool, double, s->species)};

@@ -79,7 +79,9 @@ def test_an_event_meets_a_frame_timed_in_single_precision(work):
 
 
 @pytest.mark.parametrize("method", ["auto", "implicit"])
-@pytest.mark.parametrize(("supply", "total"), [("1", 1000), ("10 * (t > 100)", 9000)])
+@pytest.mark.parametrize(
+    ("supply", "total"), [("1", 1000), ("10 * (t > 100)", 9000), ("max(t - 100, 0)", 405000)]
+)
 def test_a_seed_grows_once_it_is_fed(work, method, supply, total):
     model = (
         f"assumptions relaxed\nA + B -> 2 B : 1\n0 -> A : {supply}\ninitial A = 0\n"
