@@ -45,7 +45,7 @@ races:
 fuzz:
 	@$(NEED) build test clang
 	+@$(SUBMAKE) --output-sync BUILD=$(BUILD)/fuzz CC=clang \
-	    CFLAGS='$(SANITIZERS) -fsanitize=fuzzer-no-link' fuzz-run
+	    CFLAGS='$(SANITIZERS) -fsanitize=fuzzer-no-link -w' fuzz-run
 fuzz-run: $(addprefix fuzz/,$(FUZZ))
 fuzz/%: $(BUILD)/tests/fuzz/fuzz_%
 	$(PYTHON) tests/fuzz/seeds.py $* $(BUILD)/$*/corpus
