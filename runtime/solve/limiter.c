@@ -1,6 +1,6 @@
-/* Negative values become 0, and each species is then scaled by a factor fᵢ that takes the added
- * mass back. With W the conservation laws, p the mass of each species' positive part and b the
- * totals,
+/* Negative values are raised to just above 0, and each species is then scaled by a factor fᵢ that
+ * takes the added mass back. With W the conservation laws, p the mass of each species' positive
+ * part and b the totals,
  *
  *     f = 1 + Wᵀλ,    (W diag(p) Wᵀ) λ = b − W p,
  *
@@ -41,9 +41,13 @@ rd_limiter *rd_limiter_create(const rd_system *system, rd_pool *pool) {
     return pool->failed ? NULL : self;
 }
 
+/* A negative value comes back as this part of its size, rather than as 0. Runs with different steps
+ * would agree on 0, and a species that makes itself would stay there for good. */
+static const double REFLECTED = 1.0 / 64;
+
 /* Where the model allows negative values, nothing is raised, and |u| stands in for p. */
 RD_INLINE double raised(double u, double least) {
-    return u < least ? least : u;
+    return u < least ? -REFLECTED * u : u;
 }
 
 static double least_value(const rd_system *system) {
@@ -187,7 +191,8 @@ RD_VECTORISED static void spread_pull(void *context, int species, int thread) {
     double *mu = self->out + (size_t)species * slots;
     const double growth = self->growth[species], pull = self->pull[species];
     for (int i = 0; i < slots; i++)
-        mu[i] = u[i] < 0 ? mass[i] * pull : mu[i] + growth * (mu[i] - mass[i] * pull);
+        mu[i] =
+            mass[i] * pull + (u[i] < 0 ? -REFLECTED : 1) * (1 + growth) * (mu[i] - mass[i] * pull);
 }
 
 /* A step conserves the totals, so those of the reference are those of u as far as derivatives go.

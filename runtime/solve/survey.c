@@ -77,7 +77,7 @@ RD_VECTORISED static void compare_species(void *context, int species, int thread
         change = fabs(fine[i] - u[i]) > change ? fabs(fine[i] - u[i]) : change;
         top = fabs(fine[i]) > top ? fabs(fine[i]) : top;
     }
-    /* Two wrong steps can agree once the limiter has raised both to 0. */
+    /* Two wrong steps can agree once the limiter has raised both. */
     self->gap[species] = fmax(gap, rd_limiter_take_depth(self->stepper->limiter, species));
     self->change[species] = change;
     self->top[species] = top;

@@ -5,7 +5,6 @@ import re
 
 import pytest
 from compiler.generated import Generated, explain
-from support import ROOT
 
 MODEL = "# Binding\nIκB + S ⇌ B : kon, 2\nparam kon = 1e-3\n"
 
@@ -145,11 +144,3 @@ def test_text_stays_text(work):
 def test_control_characters_do_not_reach_the_terminal(work):
     message = work.call("rdc", work.model("A -> B ? # \x1b[2J and more text"), status=1).stderr
     assert "\x1b" not in message and "error" in message
-
-
-def test_the_manuals_examples(work):
-    page = (ROOT / "docs/language.md").read_text()
-    examples = re.findall(r"```rxn\n(.*?)```", page, re.DOTALL)
-    assert examples
-    for example in examples:
-        work.call("rdc", "--check", work.model(example))

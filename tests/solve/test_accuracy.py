@@ -200,3 +200,15 @@ def test_blow_up_names_species_place_and_time(work, domain, method):
 def test_an_event_may_not_make_a_species_negative(work):
     model = "A -> 0 : 1\ninitial A = 1\nat 1: A = A - 1\ntime to 2\n"
     assert "A is made negative at t = 1 s" in work.refusal("simulate", model, status=3)
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("end", [14, 1000])
+def test_a_species_regrows_from_a_deep_trough(work, method, end):
+    model = "assumptions relaxed\nA + B -> 2 B : 1\n0 -> A : 1\nB -> 0 : 5\n"
+    model += f"initial A = 0\ninitial B = 1\ntime to {end} every {end / 2}\n"
+    exact = work.run("simulate", model).means()
+    in_space = model + "domain box 2 pixel 0.5\ndefault diffusion = 1\n"
+    found = work.run("simulate", in_space, "--method", method).means()
+    for name in "AB":
+        assert np.abs(found[name] - exact[name]).max() < 3e-3 * exact[name].max()

@@ -117,7 +117,7 @@ def test_gradient_follows_the_limiter(work, start):
     observe movie ~ A + 2 * C
     """
     result = work.run("gradient", model, "--check", "--tol", 0.3)
-    assert min(result.image(name).min() for name in "ABC") == 0
+    assert min(result.image(name).min() for name in "ABC") >= 0
     assert worst_mismatch(result) < 1e-5
 
 
