@@ -73,6 +73,14 @@ RD_INLINE void rd_block_combine(int rows, double *out, double a, const double *x
         out[i] = a * x[i] + b * y[i];
 }
 
+/* out = u + a·x + b·y. out may be u. */
+RD_INLINE void rd_block_accumulate(int rows, double *out, const double *u, double a,
+                                   const double *x, double b, const double *y) {
+#pragma omp simd
+    for (int i = 0; i < rows * RD_LANES; i++)
+        out[i] = u[i] + a * x[i] + b * y[i];
+}
+
 RD_INLINE void rd_block_clear(int rows, double *block) {
     memset(block, 0, sizeof *block * (size_t)rows * RD_LANES);
 }

@@ -31,9 +31,13 @@ static double *checkpoint(const rd_march *march, int index) {
 }
 
 static bool reserve_tape(rd_march *march) {
-    const double affordable =
-        fmax(1, floor((double)march->memory / 8 / (double)tape_stride(march)));
-    if (march->capacity >= fmin(affordable, march->op_count))
+    const double bytes = sizeof(double) * (double)tape_stride(march);
+    double affordable = fmax(1, floor((double)march->memory / bytes));
+    /* The first touch of memory can cost more than the states that it would save computing twice.
+     * So a first gradient, which may be the only one, takes just enough for one repeat. */
+    if (march->adjoint_runs == 0)
+        affordable = fmin(affordable, fmax(ceil(sqrt(2.0 * march->op_count)), 32e6 / bytes));
+    if (march->capacity >= (int)fmin(affordable, march->op_count))
         return true;
     /* Room to grow costs nothing until it is touched. A machine with less to give gets repeats. */
     for (int count = (int)fmin(affordable, 1.5 * march->op_count); count > 0; count /= 2) {
@@ -120,6 +124,7 @@ rd_status rd_march_backward(rd_march *march, const rd_observer *observer, double
     double *mu = march->states[2];
     memset(mu, 0, sizeof *mu * system->size);
     rd_system_open_adjoint(system, gradient);
+    march->adjoint_runs++;
     rd_status status = RD_OK;
     for (int at = march->op_count - 1; at >= 0 && !status; at--) {
         const double *u = march->last;

@@ -16,6 +16,7 @@ typedef struct {
     double *tape;  /* the checkpoints, a stack */
     int *position; /* of each: the operation that it precedes */
     int capacity, depth;
+    long adjoint_runs;
     const double *last; /* the state at the end of the forward run */
     rd_pool pool, tape_pool;
 } rd_march;

@@ -4,7 +4,10 @@
  *
  * It needs one factorisation and no iteration, so every lane of a vector does the same work, and it
  * keeps linear conservation laws to rounding. The stage sits at ⅔ of the step, which cancels the
- * third-order error that the quadratic terms would leave. */
+ * third-order error that the quadratic terms would leave.
+ *
+ * With 0 in place of ∂r/∂u it is Ralston's explicit method, u' = u + h (r(u) + 3 r(u + ⅔h r(u)))/4,
+ * which costs a fraction as much, and serves where the step is short against every reaction. */
 #include "runtime/solve/reaction.h"
 
 #include <math.h>
@@ -15,10 +18,14 @@
 static const double A = 2 / (3 * GAMMA), C = -4 / (3 * GAMMA);
 static const double M1 = 5 / (4 * GAMMA), M2 = 3 / (4 * GAMMA);
 
+/* Of hλ in an explicit step: when it is planned, and when it runs, perhaps at other values. */
+static const double PLANNED_LIMIT = 1, RUNNING_LIMIT = 1.5;
+
 /* One thread's blocks. */
 typedef struct {
     double *v, *u, *shift, *k1, *stage, *k2, *jacobian, *lu;
     double *mu, *w, *du, *dv, *dk;
+    double *history; /* each explicit step's start and stage */
 } blocks;
 
 struct rd_reactor {
@@ -27,6 +34,7 @@ struct rd_reactor {
     double *findings; /* per tile */
     /* The arguments of the present call. */
     double h;
+    int substeps;
     const double *u, *w;
     const bool *growers; /* if not null, only the growth of these species counts as stiffness */
     double *out;
@@ -50,6 +58,7 @@ rd_reactor *rd_reactor_create(const rd_system *system, rd_pool *pool) {
         for (int i = 0; i < count && b->jacobian; i++)
             *later[i] = b->jacobian + i * n * RD_LANES;
         b->u = RD_NEW(pool, double, n *RD_LANES);
+        b->history = RD_NEW(pool, double, 2 * RD_MOST_SUBSTEPS * n * RD_LANES);
         b->shift = RD_NEW(pool, double, n *RD_LANES);
         b->v = RD_NEW(pool, double, network->input_count *RD_LANES);
         b->dv = RD_NEW(pool, double, network->input_count *RD_LANES);
@@ -94,14 +103,66 @@ RD_INLINE void compute_stages(const rd_reactor *reactor, const blocks *b, int sl
     f->solve(RD_LANES, b->lu, b->k2);
 }
 
+int rd_explicit_substeps(const rd_system *system, double h, double rate) {
+    const double needed = fmax(1, ceil(h * rate / PLANNED_LIMIT));
+    const bool has_costly_factors = system->network->operation_count > 40 * system->species;
+    return needed <= (has_costly_factors ? RD_MOST_SUBSTEPS : 2) ? (int)needed : 0;
+}
+
+/* Leaves the last step's slopes in k1 and k2, and its start in u. */
+RD_INLINE void compute_explicit_stages(const rd_reactor *reactor, const blocks *b) {
+    const rd_system *s = reactor->system;
+    const double h = reactor->h / reactor->substeps;
+    for (int step = 0; step < reactor->substeps; step++) {
+        if (step > 0)
+            rd_block_accumulate(s->species, b->u, b->u, h / 4, b->k1, 3 * h / 4, b->k2);
+        s->kernels->rates(RD_LANES, s->k, b->v, b->u, b->k1);
+        rd_block_combine(s->species, b->stage, 1, b->u, 2 * h / 3, b->k1);
+        s->kernels->rates(RD_LANES, s->k, b->v, b->stage, b->k2);
+    }
+}
+
+/* In the chunk that is loaded. */
+RD_INLINE double fastest_rate(const rd_reactor *reactor, const blocks *b, const bool *growers) {
+    const rd_system *s = reactor->system;
+    const double decay_weight = growers ? 0 : -1;
+    double fastest[RD_LANES] = {0};
+    s->kernels->jacobian(RD_LANES, s->k, b->v, b->u, b->jacobian);
+    for (int i = 0; i < s->species; i++) {
+        if (s->diagonal[i] < 0 || (growers && !growers[i]))
+            continue;
+        const double *row = b->jacobian + s->diagonal[i] * RD_LANES;
+#pragma omp simd
+        for (int lane = 0; lane < RD_LANES; lane++) {
+            const double growth = 4 * row[lane], decay = decay_weight * row[lane];
+            const double rate = growth > decay ? growth : decay;
+            fastest[lane] = rate > fastest[lane] ? rate : fastest[lane];
+        }
+    }
+    for (int lane = 1; lane < RD_LANES; lane++)
+        fastest[0] = fastest[lane] > fastest[0] ? fastest[lane] : fastest[0];
+    return fastest[0];
+}
+
 RD_VECTORISED static void step_tile(void *context, int tile, int thread) {
     const rd_reactor *reactor = context;
     const rd_system *s = reactor->system;
     const blocks *b = &reactor->scratch[thread];
     double least[RD_LANES] = {0}, zero[RD_LANES] = {0};
+    const int substeps = reactor->substeps;
+    const double h = substeps ? reactor->h / substeps : reactor->h;
+    const double m1 = substeps ? h / 4 : M1, m2 = substeps ? 3 * h / 4 : M2;
     set_shift(reactor, b);
     for (int slot = tile * RD_TILE; slot < rd_tile_end(s->grid, tile); slot += RD_LANES) {
-        compute_stages(reactor, b, slot);
+        if (substeps) {
+            load(reactor, b, slot);
+            /* One chunk in nine shows well enough that the values have left the plan behind. */
+            if (slot % (9 * RD_LANES) == 0 && h * fastest_rate(reactor, b, NULL) > RUNNING_LIMIT)
+                zero[0] = NAN;
+            compute_explicit_stages(reactor, b);
+        } else {
+            compute_stages(reactor, b, slot);
+        }
         const double *u = b->u, *k1 = b->k1, *k2 = b->k2, *mass = s->grid->mass + slot;
         double *out = reactor->out + slot;
         const int count = s->species * RD_LANES, stride = s->slots;
@@ -109,7 +170,7 @@ RD_VECTORISED static void step_tile(void *context, int tile, int thread) {
             __builtin_prefetch(out + RD_LANES, 1, 2);
 #pragma omp simd
             for (int lane = 0; lane < RD_LANES; lane++) {
-                const double value = u[i + lane] + M1 * k1[i + lane] + M2 * k2[i + lane];
+                const double value = u[i + lane] + m1 * k1[i + lane] + m2 * k2[i + lane];
                 least[lane] = value < least[lane] ? value : least[lane];
                 zero[lane] += 0 * value;
                 out[lane] = mass[lane] > 0 ? value : 0;
@@ -123,7 +184,8 @@ RD_VECTORISED static void step_tile(void *context, int tile, int thread) {
     reactor->findings[tile] = least[0] + zero[0];
 }
 
-double rd_react(rd_reactor *reactor, double h, const double *u, double *out) {
+double rd_react(rd_reactor *reactor, double h, int substeps, const double *u, double *out) {
+    reactor->substeps = substeps;
     run(reactor, step_tile, h, u, out);
     double least = 0;
     for (int tile = 0; tile < reactor->system->tiles; tile++)
@@ -174,29 +236,62 @@ RD_VECTORISED static void adjoint_tile(void *context, int tile, int thread) {
     rd_block_keep_dk(s, tile, b->dk);
 }
 
-void rd_react_adjoint(rd_reactor *reactor, double h, const double *u, double *mu) {
-    run(reactor, adjoint_tile, h, u, mu);
+RD_VECTORISED static void explicit_adjoint_tile(void *context, int tile, int thread) {
+    const rd_reactor *reactor = context;
+    const rd_system *s = reactor->system;
+    const rd_kernels *f = s->kernels;
+    const blocks *b = &reactor->scratch[thread];
+    const int n = s->species, size = n * RD_LANES, last = reactor->substeps - 1;
+    const double h = reactor->h / reactor->substeps;
+    rd_block_clear(s->network->constant_count, b->dk);
+    for (int slot = tile * RD_TILE; slot < rd_tile_end(s->grid, tile); slot += RD_LANES) {
+        rd_block_load_arguments(s->grid, slot, n, reactor->u, b->history);
+        rd_block_load_arguments(s->grid, slot, s->network->input_count, s->v, b->v);
+        for (int step = 0; step <= last; step++) {
+            double *u = b->history + 2 * step * size, *stage = u + size;
+            f->rates(RD_LANES, s->k, b->v, u, b->k1);
+            rd_block_combine(n, stage, 1, u, 2 * h / 3, b->k1);
+            if (step == last)
+                break;
+            f->rates(RD_LANES, s->k, b->v, stage, b->k2);
+            rd_block_accumulate(n, stage + size, u, h / 4, b->k1, 3 * h / 4, b->k2);
+        }
+        rd_block_load(s->grid, slot, n, reactor->out, b->mu);
+        for (int step = last; step >= 0; step--) {
+            const double *u = b->history + 2 * step * size;
+            double *w = b->w, *mu = b->mu, *du = b->du;
+#pragma omp simd
+            for (int i = 0; i < size; i++) {
+                w[i] = 3 * h / 4 * mu[i];
+                du[i] = 0;
+            }
+            f->rates_adjoint(RD_LANES, s->k, b->v, u + size, w, du, b->dv, b->dk);
+#pragma omp simd
+            for (int i = 0; i < size; i++) {
+                w[i] = h / 4 * mu[i] + 2 * h / 3 * du[i];
+                mu[i] += du[i];
+            }
+            f->rates_adjoint(RD_LANES, s->k, b->v, u, w, mu, b->dv, b->dk);
+        }
+        rd_block_store(s->grid, slot, n, b->mu, reactor->out);
+        keep_dv(s, b, slot);
+    }
+    rd_block_keep_dk(s, tile, b->dk);
+}
+
+void rd_react_adjoint(rd_reactor *reactor, double h, int substeps, const double *u, double *mu) {
+    reactor->substeps = substeps;
+    run(reactor, substeps ? explicit_adjoint_tile : adjoint_tile, h, u, mu);
 }
 
 RD_VECTORISED static void stiffness_tile(void *context, int tile, int thread) {
     const rd_reactor *reactor = context;
     const rd_system *s = reactor->system;
     const blocks *b = &reactor->scratch[thread];
-    const double decay_weight = reactor->growers ? 0 : -1;
     double fastest = 0;
     for (int slot = tile * RD_TILE; slot < rd_tile_end(s->grid, tile); slot += RD_LANES) {
         load(reactor, b, slot);
-        s->kernels->jacobian(RD_LANES, s->k, b->v, b->u, b->jacobian);
-        for (int i = 0; i < s->species; i++) {
-            if (s->diagonal[i] < 0 || (reactor->growers && !reactor->growers[i]))
-                continue;
-            const double *row = b->jacobian + s->diagonal[i] * RD_LANES;
-#pragma omp simd reduction(max : fastest)
-            for (int lane = 0; lane < RD_LANES; lane++) {
-                const double rate = row[lane] > 0 ? 4 * row[lane] : decay_weight * row[lane];
-                fastest = rate > fastest ? rate : fastest;
-            }
-        }
+        fastest = fmax(fastest, fastest_rate(reactor, b, reactor->growers));
     }
     reactor->findings[tile] = fastest;
 }

@@ -9,11 +9,19 @@ typedef struct rd_reactor rd_reactor;
 /* Null when out of memory. */
 rd_reactor *rd_reactor_create(const rd_system *system, rd_pool *pool);
 
-/* One Rosenbrock step of length h. Returns the least value, or NaN if some value is not finite. */
-double rd_react(rd_reactor *reactor, double h, const double *u, double *out);
+enum { RD_MOST_SUBSTEPS = 4 };
+
+/* How many explicit steps should stand in for a Rosenbrock step of length h, where the fastest
+ * reaction has this rate. It is 0 if they would cost more. */
+int rd_explicit_substeps(const rd_system *system, double h, double rate);
+
+/* Reacts for h, in that many explicit steps or with 0 in one Rosenbrock step. Returns the least
+ * value. That is NaN if some value is not finite, or if the reactions look too fast for explicit
+ * steps. */
+double rd_react(rd_reactor *reactor, double h, int substeps, const double *u, double *out);
 
 /* Takes μ back over that step, and adds to the system's dk and dv. */
-void rd_react_adjoint(rd_reactor *reactor, double h, const double *u, double *mu);
+void rd_react_adjoint(rd_reactor *reactor, double h, int substeps, const double *u, double *mu);
 
 /* The largest |∂rᵢ/∂uᵢ|: the rate of the fastest reaction. Growth counts four times, since a long
  * implicit step can pass over it, or even over a blow-up, where it would merely damp a decay. */

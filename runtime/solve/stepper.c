@@ -29,16 +29,26 @@ rd_status rd_stepper_prepare(rd_stepper *stepper, rd_scheme scheme, double longe
     return RD_OK;
 }
 
+static rd_op reaction_op(double from, double h, int before, int after) {
+    const int most = before > after ? before : after;
+    return (rd_op){.kind = RD_OP_REACT,
+                   .visit = -1,
+                   .from = from,
+                   .h = h,
+                   .substeps = before && after ? most : 0};
+}
+
 /* Strang splitting: half a step of reactions, a whole one of diffusion, and half a step of
  * reactions, which is joined to the next step's first half. */
-int rd_ops_between(rd_scheme scheme, const double *times, int steps, rd_op *ops) {
+int rd_ops_between(rd_scheme scheme, const double *times, const int *substeps, int steps,
+                   rd_op *ops) {
     int count = 0;
     double reacted = times[0];
     for (int i = 0; i < steps; i++) {
         const double h = times[i + 1] - times[i], middle = times[i] + h / 2;
         if (scheme == RD_SCHEME_SPLIT)
             ops[count++] =
-                (rd_op){.kind = RD_OP_REACT, .visit = -1, .from = reacted, .h = middle - reacted};
+                reaction_op(reacted, middle - reacted, substeps[i ? i - 1 : 0], substeps[i]);
         reacted = middle;
         ops[count++] = (rd_op){.kind = scheme > RD_SCHEME_SPLIT ? RD_OP_IMPLICIT : RD_OP_DIFFUSE,
                                .scheme = scheme,
@@ -47,10 +57,8 @@ int rd_ops_between(rd_scheme scheme, const double *times, int steps, rd_op *ops)
                                .h = h};
     }
     if (scheme <= RD_SCHEME_SPLIT)
-        ops[count++] = (rd_op){.kind = RD_OP_REACT,
-                               .visit = -1,
-                               .from = reacted,
-                               .h = scheme == RD_SCHEME_SPLIT ? times[steps] - reacted : 0};
+        ops[count++] = reaction_op(reacted, scheme == RD_SCHEME_SPLIT ? times[steps] - reacted : 0,
+                                   substeps[steps - 1], 1);
     return count;
 }
 
@@ -69,7 +77,7 @@ static rd_status set_midpoint_inputs(rd_system *system, const rd_op *op, rd_erro
 /* Returns the least value, or NaN. */
 static double react_freely(rd_stepper *stepper, const rd_op *op, const double *u, double *out) {
     if (op->h > 0)
-        return rd_react(stepper->reactor, op->h, u, out);
+        return rd_react(stepper->reactor, op->h, op->was_explicit ? op->substeps : 0, u, out);
     return least_of(stepper->system, memcpy(out, u, sizeof *u * stepper->system->size));
 }
 
@@ -79,7 +87,12 @@ static rd_status react(rd_stepper *stepper, rd_op *op, const double *u, double *
     rd_status status = set_midpoint_inputs(s, op, error);
     if (status)
         return status;
-    const double least = react_freely(stepper, op, u, out);
+    op->was_explicit = op->substeps > 0;
+    double least = react_freely(stepper, op, u, out);
+    if (isnan(least) && op->was_explicit) {
+        op->was_explicit = false;
+        least = react_freely(stepper, op, u, out);
+    }
     if (isnan(least))
         return rd_system_fail(s, rd_system_worst(s, out), "is not finite", op->from, error);
     op->was_limited = least < 0 && s->network->keeps_sign;
@@ -95,7 +108,7 @@ static rd_status react_adjoint(rd_stepper *stepper, const rd_op *op, const doubl
         rd_limit_adjoint(stepper->limiter, stepper->work, mu);
     }
     if (!status && op->h > 0) {
-        rd_react_adjoint(stepper->reactor, op->h, u, mu);
+        rd_react_adjoint(stepper->reactor, op->h, op->was_explicit ? op->substeps : 0, u, mu);
         rd_system_inputs_adjoint(stepper->system);
     }
     return status;

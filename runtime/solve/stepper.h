@@ -28,7 +28,9 @@ typedef struct {
     int visit; /* the stop to visit before the operation, or −1 */
     int event;
     double from, h;
-    bool was_limited; /* when it last ran */
+    int substeps; /* explicit ones that are planned for the reactions, or 0 */
+    /* When it last ran: */
+    bool was_explicit, was_limited;
 } rd_op;
 
 typedef struct {
@@ -51,8 +53,9 @@ rd_status rd_stepper_prepare(rd_stepper *stepper, rd_scheme scheme, double longe
                              double tolerance, rd_error *error);
 
 /* Writes the operations for the steps between times[0], ..., times[steps], and returns their
- * number, which is at most 2·steps + 1. */
-int rd_ops_between(rd_scheme scheme, const double *times, int steps, rd_op *ops);
+ * number, which is at most 2·steps + 1. `substeps` has one entry for each step. */
+int rd_ops_between(rd_scheme scheme, const double *times, const int *substeps, int steps,
+                   rd_op *ops);
 
 /* u and out do not overlap. */
 rd_status rd_advance(rd_stepper *stepper, rd_op *op, const double *u, double *out, rd_error *error);

@@ -30,19 +30,21 @@ typedef struct {
     double *level; /* the largest value now */
     bool *has_fallen;
     double *seed;  /* the largest value straight after the last jump */
+    double rate;   /* of the fastest reaction, in the split scheme */
+    int substeps;  /* in the present trial, and so in every run that refines it */
     bool is_fresh; /* no step has been taken since */
     double h;      /* the next step to try */
 } surveyor;
 
-static bool add_time(rd_survey *survey, double time) {
+static bool add_time(rd_survey *survey, double time, int substeps) {
     if (survey->time_count == survey->room) {
-        double *times = realloc(survey->times, sizeof *times * (size_t)(2 * survey->room + 64));
-        if (!times)
+        rd_node *nodes = realloc(survey->nodes, sizeof *nodes * (2 * (size_t)survey->room + 64));
+        if (!nodes)
             return false;
-        survey->times = times;
+        survey->nodes = nodes;
         survey->room = 2 * survey->room + 64;
     }
-    survey->times[survey->time_count++] = time;
+    survey->nodes[survey->time_count++] = (rd_node){time, substeps};
     return true;
 }
 
@@ -55,7 +57,8 @@ static void swap(double **a, double **b) {
 static rd_status cross(surveyor *self, rd_scheme scheme, const double *times, int steps,
                        double **out, rd_error *error) {
     rd_op ops[5];
-    const int count = rd_ops_between(scheme, times, steps, ops);
+    const int count =
+        rd_ops_between(scheme, times, (int[]){self->substeps, self->substeps}, steps, ops);
     rd_status status = RD_OK;
     for (int i = 0; i < count && !status; i++) {
         status = rd_advance(self->stepper, &ops[i], i ? *out : self->u, self->spare, error);
@@ -141,6 +144,7 @@ static rd_status step(surveyor *self, rd_scheme scheme, double *time, double end
                      next = parts <= 1 ? end : t + h;
         for (int i = 0; i < self->system->species; i++)
             rd_limiter_take_depth(self->stepper->limiter, i);
+        self->substeps = rd_explicit_substeps(self->system, h, self->rate);
         rd_status status = cross(self, scheme, (double[]){t, next}, 1, &self->coarse, error);
         if (!status)
             status = cross(self, scheme, (double[]){t, t + h / 2, next}, 2, &self->fine, error);
@@ -171,7 +175,7 @@ static rd_status step(surveyor *self, rd_scheme scheme, double *time, double end
     if (self->survey->time_count > MOST_STEPS / 4)
         return rd_system_fail(self->system, rd_system_worst(self->system, self->u),
                               "has taken a million steps", *time, error);
-    return add_time(self->survey, *time) ? RD_OK : rd_out_of_memory(error);
+    return add_time(self->survey, *time, self->substeps) ? RD_OK : rd_out_of_memory(error);
 }
 
 static rd_status fastest_rate(surveyor *self, double time, double *rate, rd_error *error) {
@@ -232,6 +236,7 @@ static rd_status travel(surveyor *self, const rd_stop *from, rd_error *error) {
             break;
         }
         self->is_fresh = is_fresh;
+        self->rate = rate;
         if (is_fresh)
             rd_system_peaks(s, self->u, self->seed);
         if (is_fresh)
@@ -268,12 +273,12 @@ static rd_status walk(surveyor *self, const rd_observer *observer, rd_error *err
         rd_system_peaks(self->system, self->u, self->peak);
     for (int leg = 0; leg < self->timeline->count && !status; leg++) {
         survey->leg_start[leg] = survey->time_count;
-        if (!add_time(survey, leg ? stops[leg - 1].time : 0))
+        if (!add_time(survey, leg ? stops[leg - 1].time : 0, 0))
             return rd_out_of_memory(error);
         if (leg == 0 && self->system->experiment->spec->starts_steady)
             status = settle(self, error);
         else if (leg > 0 && survey->scheme == RD_SCHEME_DIFFUSION)
-            status = add_time(survey, stops[leg].time) ? RD_OK : rd_out_of_memory(error);
+            status = add_time(survey, stops[leg].time, 0) ? RD_OK : rd_out_of_memory(error);
         else if (leg > 0)
             status = travel(self, &stops[leg - 1], error);
         if (survey->is_too_stiff)
@@ -289,7 +294,7 @@ rd_status rd_survey_run(rd_survey *survey, rd_march *march, rd_scheme scheme, do
                         const rd_observer *observer, double *peaks, rd_error *error) {
     const rd_system *s = march->stepper->system;
     free(survey->leg_start);
-    *survey = (rd_survey){.scheme = scheme, .times = survey->times, .room = survey->room};
+    *survey = (rd_survey){.scheme = scheme, .nodes = survey->nodes, .room = survey->room};
     survey->leg_start = calloc((size_t)march->timeline->count + 1, sizeof(int));
     rd_pool pool = {0};
     surveyor self = {.survey = survey,
@@ -323,15 +328,16 @@ static int leg_steps(const rd_survey *survey, int leg, double factor) {
 
 /* Spreads the new times evenly over the index of the old, which keeps the old steps' proportions.
  */
-static void resample(const rd_survey *survey, int leg, int steps, double *out) {
-    const double *times = survey->times + survey->leg_start[leg];
+static void resample(const rd_survey *survey, int leg, int steps, double *times, int *substeps) {
+    const rd_node *nodes = survey->nodes + survey->leg_start[leg];
     const int old_steps = leg_steps(survey, leg, 1);
     for (int i = 0; i < steps; i++) {
-        double place = (double)i * old_steps / steps;
-        int whole = (int)place;
-        out[i] = times[whole] + (place - whole) * (times[whole + 1] - times[whole]);
+        const double place = (double)i * old_steps / steps;
+        const rd_node *before = &nodes[(int)place];
+        times[i] = before->time + (place - (int)place) * (before[1].time - before->time);
+        substeps[i] = before[1].substeps;
     }
-    out[steps] = times[old_steps];
+    times[steps] = nodes[old_steps].time;
 }
 
 rd_status rd_survey_refine(const rd_survey *survey, double factor, rd_march *march, long *steps,
@@ -346,15 +352,17 @@ rd_status rd_survey_refine(const rd_survey *survey, double factor, rd_march *mar
     free(march->ops);
     rd_op *ops = march->ops = calloc(room, sizeof *ops);
     double *times = calloc(room, sizeof *times);
+    int *substeps = calloc(room, sizeof *substeps);
+    const bool is_made = ops && times && substeps;
     int count = 0, visit = -1;
     *steps = 0;
-    for (int leg = 0; ops && times && leg < timeline->count; leg++) {
+    for (int leg = 0; is_made && leg < timeline->count; leg++) {
         const rd_stop *stop = &timeline->stops[leg];
         const int first = count, n = leg_steps(survey, leg, factor);
         if (n > 0) {
-            resample(survey, leg, n, times);
-            count +=
-                rd_ops_between(leg ? survey->scheme : RD_SCHEME_SETTLING, times, n, ops + count);
+            resample(survey, leg, n, times, substeps);
+            count += rd_ops_between(leg ? survey->scheme : RD_SCHEME_SETTLING, times, substeps, n,
+                                    ops + count);
             ops[first].visit = visit;
         }
         for (int i = 0; i < stop->event_count; i++)
@@ -363,16 +371,16 @@ rd_status rd_survey_refine(const rd_survey *survey, double factor, rd_march *mar
         visit = stop->is_visited ? leg : -1;
         *steps += n;
     }
-    const bool is_made = ops && times;
     if (is_made)
         ops[count++] = (rd_op){.kind = RD_OP_END, .visit = visit};
     march->op_count = count;
     free(times);
+    free(substeps);
     return is_made ? RD_OK : rd_out_of_memory(error);
 }
 
 void rd_survey_free(rd_survey *survey) {
     free(survey->leg_start);
-    free(survey->times);
+    free(survey->nodes);
     *survey = (rd_survey){0};
 }

@@ -4,12 +4,17 @@
 
 #include "runtime/solve/march.h"
 
+typedef struct {
+    double time;
+    int substeps; /* of the reactions, in the step that ends here */
+} rd_node;
+
 /* Leg i leads to stop i. Leg 0 is the way to a steady state, in a time of its own, and is otherwise
  * empty. A leg of n steps has n + 1 times. */
 typedef struct {
     rd_scheme scheme;
     int *leg_start; /* per leg, and one more: the index of its first time */
-    double *times;
+    rd_node *nodes;
     int time_count, room;
     double error_sum;  /* of the steps' local errors, each relative to the species' scale */
     bool has_stalled;  /* the steps shrank to nothing */

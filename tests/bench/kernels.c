@@ -83,7 +83,7 @@ static void sweep(const operands *with) {
 }
 
 static void react(const operands *with) {
-    rd_react(with->reactor, 0.01, with->x, with->z);
+    rd_react(with->reactor, 0.01, 0, with->x, with->z);
 }
 
 static void report(const char *name, double rate, double limit, const char *unit) {
@@ -122,7 +122,7 @@ static rd_status measure_reactions(rd_system *system, rd_pool *pool, rd_error *e
     const rd_network *network = system->network;
     double operations =
         network->operation_count + 2.0 * network->factor_size + 7.0 * system->species;
-    report("reaction step: share of the peak arithmetic",
+    report("Rosenbrock step: share of the peak arithmetic",
            operations * system->grid->cell_count / seconds_of(react, &with), peak_flops(pool),
            "GFLOP/s");
     return RD_OK;
