@@ -18,8 +18,9 @@
 static const double A = 2 / (3 * GAMMA), C = -4 / (3 * GAMMA);
 static const double M1 = 5 / (4 * GAMMA), M2 = 3 / (4 * GAMMA);
 
-/* Of hλ in an explicit step: when it is planned, and when it runs, perhaps at other values. */
-static const double PLANNED_LIMIT = 1, RUNNING_LIMIT = 1.5;
+/* Of hλ in an explicit step: when it is planned, and when it runs, perhaps at other values.
+ * Stability ends near 1, and a step close to that is too poor to show the order of the scheme. */
+static const double PLANNED_LIMIT = 0.5, RUNNING_LIMIT = 0.9;
 
 /* One thread's blocks. */
 typedef struct {
@@ -105,8 +106,8 @@ RD_INLINE void compute_stages(const rd_reactor *reactor, const blocks *b, int sl
 
 int rd_explicit_substeps(const rd_system *system, double h, double rate) {
     const double needed = fmax(1, ceil(h * rate / PLANNED_LIMIT));
-    const bool has_costly_factors = system->network->operation_count > 40 * system->species;
-    return needed <= (has_costly_factors ? RD_MOST_SUBSTEPS : 2) ? (int)needed : 0;
+    const double break_even = fmax(2, 0.1 * system->network->operation_count / system->species);
+    return needed <= fmin(break_even, RD_MOST_SUBSTEPS) ? (int)needed : 0;
 }
 
 /* Leaves the last step's slopes in k1 and k2, and its start in u. */

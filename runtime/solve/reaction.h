@@ -9,7 +9,7 @@ typedef struct rd_reactor rd_reactor;
 /* Null when out of memory. */
 rd_reactor *rd_reactor_create(const rd_system *system, rd_pool *pool);
 
-enum { RD_MOST_SUBSTEPS = 4 };
+enum { RD_MOST_SUBSTEPS = 8 };
 
 /* How many explicit steps should stand in for a Rosenbrock step of length h, where the fastest
  * reaction has this rate. It is 0 if they would cost more. */

@@ -83,6 +83,7 @@ def worst_mismatch(result):
     ("speed", "extra", "method", "scheme"),
     [
         (1, "", "auto", "split"),
+        (30, "", "auto", "split"),
         (1e4, "", "auto", "unsplit"),
         (1, "", "implicit", "implicit"),
         (1, "objective integral\n", "auto", "split"),

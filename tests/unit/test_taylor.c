@@ -113,6 +113,12 @@ static void split(void **state) {
     check("param speed = 1\n", RD_METHOD_AUTO, "split");
 }
 
+/* Slow reactions take explicit steps, and faster ones Rosenbrock steps. */
+static void split_with_faster_reactions(void **state) {
+    (void)state;
+    check("param speed = 30\n", RD_METHOD_AUTO, "split");
+}
+
 static void unsplit(void **state) {
     (void)state;
     check("param speed = 3000\n", RD_METHOD_AUTO, "unsplit");
@@ -124,7 +130,8 @@ static void implicit(void **state) {
 }
 
 int main(void) {
-    const struct CMUnitTest tests[] = {cmocka_unit_test(split), cmocka_unit_test(unsplit),
-                                       cmocka_unit_test(implicit)};
+    const struct CMUnitTest tests[] = {cmocka_unit_test(split),
+                                       cmocka_unit_test(split_with_faster_reactions),
+                                       cmocka_unit_test(unsplit), cmocka_unit_test(implicit)};
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
