@@ -105,7 +105,8 @@ RD_INLINE void compute_stages(const rd_reactor *reactor, const blocks *b, int sl
 }
 
 int rd_explicit_substeps(const rd_system *system, double h, double rate) {
-    const double needed = fmax(1, ceil(h * rate / PLANNED_LIMIT));
+    /* Two are as accurate as one Rosenbrock step. */
+    const double needed = fmax(2, ceil(h * rate / PLANNED_LIMIT));
     const double break_even = fmax(2, 0.1 * system->network->operation_count / system->species);
     return needed <= fmin(break_even, RD_MOST_SUBSTEPS) ? (int)needed : 0;
 }
