@@ -7,10 +7,14 @@
 #include <string.h>
 #include <sys/mman.h>
 
-enum { ALIGNMENT = 64, HUGE_PAGE = 2 << 20 };
+enum { ALIGNMENT = 64, PAGE = 4096, HUGE_PAGE = 2 << 20 };
+/* A CPU tells a load from earlier stores by the address within the page, so loops stall over arrays
+ * that start at the same place in theirs. Large arrays start this much further on each time. */
+enum { STAGGER = PAGE / 4 + ALIGNMENT, LARGE = 4 * PAGE };
 
 struct rd_pool_block {
     struct rd_pool_block *previous;
+    size_t stagger; /* of the last large array up to this one */
 };
 
 static char *align_up(char *address, size_t alignment) {
@@ -26,7 +30,9 @@ static void ask_for_huge_pages(char *start, size_t bytes) {
 }
 
 void *rd_pool_alloc(rd_pool *pool, size_t count, size_t size) {
-    const size_t margins = sizeof(struct rd_pool_block) + 3 * (size_t)ALIGNMENT;
+    const bool is_large = count * size >= LARGE;
+    const size_t margins =
+        sizeof(struct rd_pool_block) + 3 * (size_t)ALIGNMENT + (is_large ? PAGE : 0);
     struct rd_pool_block *block = NULL;
     if (size == 0 || count <= (SIZE_MAX / 4) / size)
         block = calloc(1, count * size + margins);
@@ -35,8 +41,11 @@ void *rd_pool_alloc(rd_pool *pool, size_t count, size_t size) {
         return NULL;
     }
     block->previous = pool->last;
+    block->stagger = (pool->last ? pool->last->stagger : 0) + (is_large ? STAGGER : 0);
     pool->last = block;
     char *start = align_up((char *)(block + 1) + ALIGNMENT, ALIGNMENT);
+    if (is_large)
+        start += (block->stagger - (uintptr_t)start) % PAGE;
     ask_for_huge_pages(start, count * size);
     return start;
 }

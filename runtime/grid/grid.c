@@ -7,7 +7,8 @@
 #include "runtime/grid/grid.h"
 
 #include <math.h>
-#include <string.h>
+
+#include "runtime/grid/runs.h"
 
 /* No cell's diagonal should exceed the interior's by more than this factor. Below 1.25, a whole
  * cell could not afford to lend to one sliver. */
@@ -126,58 +127,55 @@ static void lend_to_slivers(rd_grid *grid, double *change) {
     }
 }
 
-/* Describes one chunk as a run of its own. `weights` is room for its rows, used if it needs them.
- */
-static rd_run describe_chunk(rd_grid *grid, int first, double *weights) {
-    const int sides = 2 * grid->lattice.dims;
-    rd_run run = {.first = first, .count = RD_LANES};
-    memset(weights, 0, sizeof *weights * (size_t)sides * RD_LANES);
+static rd_chunk_stencil describe_chunk(rd_grid *grid, int first) {
+    rd_chunk_stencil stencil = {0};
     for (int slot = first; slot < first + RD_LANES; slot++) {
         if (grid->pixel[slot] < 0)
             continue;
         faces around = faces_of(grid, slot);
         grid->diagonal[slot] = around.total / grid->mass[slot];
-        for (int side = 0; side < sides; side++) {
-            weights[side * RD_LANES + slot - first] = around.conductance[side] / grid->mass[slot];
+        for (int side = 0; side < 2 * grid->lattice.dims; side++) {
+            stencil.weights[side][slot - first] = around.conductance[side] / grid->mass[slot];
             if (side >= 2 && around.neighbour[side] >= 0)
-                run.offset[side - 2] = around.neighbour[side] - slot;
+                stencil.offset[side - 2] = around.neighbour[side] - slot;
         }
     }
-    /* With an offset of 0 a cell is its own neighbour, and any weight will do. */
-    for (int i = 0; i < sides * RD_LANES; i++) {
-        int side = i / RD_LANES;
-        if (weights[i] != grid->weight[side / 2] && (side < 2 || run.offset[side - 2] != 0))
-            run.weights = weights;
-    }
-    return run;
+    return stencil;
 }
 
-static void find_runs(rd_grid *grid, double *weights) {
-    rd_run *last = NULL;
-    for (int first = 0; first < grid->slot_count; first += RD_LANES) {
-        rd_run run = describe_chunk(grid, first, weights);
-        weights += run.weights ? 2 * grid->lattice.dims * RD_LANES : 0;
-        if (last && !last->weights == !run.weights && last->count < 64 * RD_LANES &&
-            memcmp(last->offset, run.offset, sizeof run.offset) == 0) {
-            last->count += RD_LANES;
-        } else {
-            last = &grid->runs[grid->run_count++];
-            *last = run;
-        }
+static double largest_pair(const rd_grid *grid, int first, int end, const int offset[4]) {
+    double largest = 0;
+    for (int axis = 0; axis < grid->lattice.dims; axis++) {
+        const double *next = grid->diagonal + (axis ? offset[2 * axis - 1] : 1);
+        for (int slot = first; slot < end; slot++)
+            if (grid->face[axis][slot] > 0 && grid->diagonal[slot] + next[slot] > largest)
+                largest = grid->diagonal[slot] + next[slot];
     }
+    return largest;
 }
 
 /* No eigenvalue of a graph Laplacian exceeds the largest sum of two adjacent diagonals. */
 static double bound_spectrum(const rd_grid *grid) {
+    const rd_slab *end = &grid->slabs[grid->slab_count];
     double radius = 0;
-    for (const rd_run *run = grid->runs; run < grid->runs + grid->run_count; run++)
-        for (int axis = 0; axis < grid->lattice.dims; axis++) {
-            int offset = axis ? run->offset[2 * axis - 1] : 1;
-            for (int slot = run->first; slot < run->first + run->count; slot++)
-                if (grid->face[axis][slot] > 0)
-                    radius = fmax(radius, grid->diagonal[slot] + grid->diagonal[slot + offset]);
-        }
+    for (const rd_run *run = grid->slabs->runs; run < end->runs; run++)
+        radius = fmax(radius, largest_pair(grid, run->first, run->end, run->offset));
+    for (const rd_edge *edge = grid->slabs->edges; edge < end->edges; edge++)
+        radius =
+            fmax(radius, largest_pair(grid, edge->first, edge->first + RD_LANES, edge->offset));
     return radius;
+}
+
+static void find_shares(rd_grid *grid) {
+    const double total = grid->weight[0] + grid->weight[1] + grid->weight[2];
+    if (total == 0 || fabs(grid->radius - 4 * total) > 1e-14 * total)
+        return;
+    grid->share[0] = 0.5;
+    for (int axis = 1; axis < 3; axis++) {
+        /* Rounded to the last bit of 1, so that the subtraction is exact. */
+        grid->share[axis] = ldexp(round(ldexp(grid->weight[axis] / (2 * total), 52)), -52);
+        grid->share[0] -= grid->share[axis];
+    }
 }
 
 bool rd_grid_create(rd_grid *grid, const rd_shape *shape) {
@@ -196,8 +194,6 @@ bool rd_grid_create(rd_grid *grid, const rd_shape *shape) {
     grid->fraction = RD_NEW(pool, double, slots);
     grid->mass = RD_NEW(pool, double, slots);
     grid->diagonal = RD_NEW(pool, double, slots);
-    grid->runs = RD_NEW(pool, rd_run, slots / RD_LANES);
-    double *weights = RD_NEW(pool, double, 2 * slots * (size_t)lattice->dims);
     for (int axis = 0; axis < 3; axis++) {
         double h = lattice->spacing[axis];
         grid->weight[axis] = axis < lattice->dims ? 1 / (h * h) : 0;
@@ -213,8 +209,12 @@ bool rd_grid_create(rd_grid *grid, const rd_shape *shape) {
             fill_chunk(grid, shape, grid->chunk_of[chunk],
                        chunk / per_row * lattice->size[0] + chunk % per_row * RD_LANES);
     lend_to_slivers(grid, grid->diagonal);
-    find_runs(grid, weights);
+    if (!rd_find_runs(grid, describe_chunk)) {
+        rd_grid_free(grid);
+        return false;
+    }
     grid->radius = bound_spectrum(grid);
+    find_shares(grid);
 
     grid->is_box = grid->total_mass == (double)rd_lattice_pixels(lattice);
     for (int axis = 0; axis < lattice->dims; axis++) {

@@ -9,14 +9,25 @@
 #include "runtime/abi.h"
 #include "runtime/grid/shape.h"
 
-/* Consecutive chunks whose neighbours lie at the same offsets. */
+/* Consecutive chunks of the interior, where the weights are rd_grid.weight. */
 typedef struct {
-    int first, count; /* slots */
-    int offset[4];    /* in slots, to the neighbours at −y, +y, −z, +z; 0 where there is none */
-    /* Null for the interior, where the weights are rd_grid.weight. Else per chunk 2·dims rows of
-     * RD_LANES weights, towards −x, +x, −y and so on. */
-    const double *weights;
+    int first, end; /* slots */
+    int offset[4];  /* in slots, to the neighbours at −y, +y, −z, +z; 0 where there is none */
 } rd_run;
+
+/* Any other chunk. */
+typedef struct {
+    int first, offset[4];
+    int row[6]; /* towards −x, +x, −y and so on: where RD_LANES weights start in rd_grid.rows */
+} rd_edge;
+
+/* A slab is this many slots, or fewer at the end. No run crosses into the next. */
+enum { RD_SLAB = 64 * RD_LANES };
+
+typedef struct {
+    const rd_run *runs;
+    const rd_edge *edges;
+} rd_slab;
 
 typedef struct {
     rd_lattice lattice;
@@ -36,8 +47,14 @@ typedef struct {
     double *face[3];  /* per slot: the aperture towards the next cell on the axis */
     double *diagonal; /* per slot: the sum of its weights */
     double radius;    /* the eigenvalues of −Δ lie in [0, radius] */
-    int run_count;
-    rd_run *runs;
+    /* If no cell is stiffer than the interior, 1 + 2Δ/radius is there a mean of the neighbours.
+     * These are its weights, which add up to exactly 1 over both sides of all axes. Else they are
+     * 0. */
+    double share[3];
+    int slab_count;
+    int reach;      /* how many slabs away a neighbour can lie */
+    rd_slab *slabs; /* and one more, where their runs and edges end */
+    double *rows;   /* of weights; edges share them, so that a mask's stay in the cache */
 
     int *chunk_of; /* per chunk of the lattice: its first slot, or −1 */
     rd_pool pool;

@@ -10,11 +10,12 @@ typedef struct {
     double a, b, c, e;
     const double *x, *y, *z;
     double *out;
+    bool is_by_x; /* a is 2b/radius, which makes the first two terms b·Xx for X = 1 + 2Δ/radius */
 } rd_sweep;
 
 enum { RD_MOST_BANDS = 128 };
 
-/* A band is a range of runs: the unit that threads share out. */
+/* A band is a range of slabs: the unit that threads share out. */
 int rd_band_count(const rd_grid *grid);
 void rd_band_slots(const rd_grid *grid, int band, int *first, int *end);
 
@@ -23,7 +24,8 @@ void rd_sweep_band(const rd_grid *grid, int band, const rd_sweep *sweep);
 /* out = a·Δx + b·x + e·z, and then sum += c·out. Returns the inner product of out and y. */
 double rd_sweep_band_and_sum(const rd_grid *grid, int band, const rd_sweep *sweep, double *sum);
 
-/* Every band: by the first of those if `sum` is null, and else by the second. */
+/* One slab, or every band: as the first of those if `sum` is null, and else as the second. */
+double rd_sweep_slab(const rd_grid *grid, int slab, const rd_sweep *sweep, double *sum);
 double rd_sweep_grid(const rd_grid *grid, int threads, const rd_sweep *sweep, double *sum);
 
 #endif

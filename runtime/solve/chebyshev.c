@@ -2,7 +2,7 @@
 
 #include <math.h>
 
-#include "runtime/grid/laplacian.h"
+#include "runtime/grid/wavefront.h"
 
 /* Beyond this index the terms are below 1e-18. */
 int rd_bessel_room(double a) {
@@ -53,18 +53,17 @@ int rd_chebyshev_exponential(double a, double accuracy, double *c, double *slope
  * is a multiple of u and is never stored. */
 void rd_chebyshev_apply(const rd_grid *grid, int threads, const double *c, int degree,
                         const double *u, double *out, double *const work[2]) {
-    const double unit = grid->radius > 0 ? 2 / grid->radius : 0;
+    rd_wavefront front;
+    rd_wavefront_begin(&front, grid, threads, degree, NULL, NULL);
     for (int k = degree - 1; k >= 0; k--) {
-        const double twice = k ? 2 : 1;
-        rd_sweep terms = {.a = twice * unit,
-                          .b = twice,
+        rd_sweep terms = {.b = k ? 2 : 1,
+                          .is_by_x = true,
                           .x = work[(k + 1) % 2],
                           .c = c[k],
                           .y = u,
                           .out = k ? work[k % 2] : out};
         if (k == degree - 1) {
             terms.x = u;
-            terms.a *= c[degree];
             terms.b *= c[degree];
         } else if (k == degree - 2) {
             terms.c -= c[degree];
@@ -72,6 +71,7 @@ void rd_chebyshev_apply(const rd_grid *grid, int threads, const double *c, int d
             terms.z = work[k % 2];
             terms.e = -1;
         }
-        rd_sweep_grid(grid, threads, &terms, NULL);
+        rd_wavefront_add(&front, &terms, 0);
     }
+    rd_wavefront_end(&front);
 }

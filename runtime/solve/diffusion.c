@@ -10,7 +10,7 @@
 #include <string.h>
 
 #include "runtime/base/parallel.h"
-#include "runtime/grid/laplacian.h"
+#include "runtime/grid/wavefront.h"
 #include "runtime/solve/chebyshev.h"
 #include "runtime/solve/cosine.h"
 
@@ -18,7 +18,7 @@
 static const double LARGEST_A = 1e10;
 
 typedef struct {
-    double *field[3];
+    double *field[3], *products;
     double *c, *slope;
 } scratch;
 
@@ -49,6 +49,7 @@ rd_diffuser *rd_diffuser_create(const rd_system *system) {
     for (int t = 0; t < system->threads && !self->pool.failed; t++) {
         for (int i = 0; i < 3; i++)
             self->scratch[t].field[i] = RD_NEW(&self->pool, double, system->slots);
+        self->scratch[t].products = RD_NEW(&self->pool, double, grid->slab_count);
     }
     if (grid->total_mass != grid->cell_count)
         self->inverse_mass = RD_NEW(&self->pool, double, system->slots);
@@ -195,19 +196,20 @@ RD_VECTORISED static void adjoint_species(void *context, int rank, int thread) {
             first[i] = mu[i];
             mu[i] *= c0;
         }
-        double slope = own->slope[0] * product;
+        rd_wavefront front;
+        rd_wavefront_begin(&front, s->grid, self->band_threads, degree, mu, own->products);
         for (int k = 1; k <= degree; k++) {
-            const double twice = k > 1 ? 2 : 1;
-            rd_sweep terms = {.a = twice * 2 / s->grid->radius,
-                              .b = twice,
+            rd_sweep terms = {.b = k > 1 ? 2 : 1,
+                              .is_by_x = true,
                               .x = own->field[(k + 1) % 2],
                               .c = own->c[k],
                               .y = u,
                               .e = -1,
                               .z = k > 1 ? own->field[k % 2] : NULL,
                               .out = own->field[k % 2]};
-            slope += own->slope[k] * rd_sweep_grid(s->grid, self->band_threads, &terms, mu);
+            rd_wavefront_add(&front, &terms, own->slope[k]);
         }
+        const double slope = own->slope[0] * product + rd_wavefront_end(&front);
         s->dd[species] += slope * self->tau * s->grid->radius / 2;
     }
     if (self->inverse_mass)
