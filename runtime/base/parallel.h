@@ -4,6 +4,9 @@
 #ifndef RD_PARALLEL_H
 #define RD_PARALLEL_H
 
+#include <stdbool.h>
+#include <stdint.h>
+
 /* `thread` is below the number of threads asked for: an index into scratch memory. */
 typedef void rd_task(void *context, int index, int thread);
 
@@ -29,5 +32,15 @@ int rd_default_threads(void);
 
 /* For the helpers of such a function, which must be compiled as part of it. */
 #define RD_INLINE static inline __attribute__((always_inline))
+
+/* The value, or else 0. A branch around arithmetic, which might trap, would keep a loop scalar. */
+RD_INLINE double rd_select(bool is_kept, double value) {
+    union {
+        double number;
+        int64_t bits;
+    } both = {value};
+    both.bits &= is_kept ? -1 : 0;
+    return both.number;
+}
 
 #endif

@@ -117,6 +117,34 @@ static double integral_weight(const rd_comparison *self, int frame) {
     return (last > 0 ? span : 1) * (observation->rows ? 1 : h[0] * h[1] * h[2]);
 }
 
+/* Scales the weights, and leaves out missing data. False if the model has a gap at another point.
+ */
+RD_VECTORISED static bool weigh_data(rd_comparison *self, double scale) {
+    const double *data = self->data, *model = self->model;
+    const int count = self->points.count;
+    double *weight = self->weight, zero = 0;
+#pragma omp simd reduction(+ : zero)
+    for (int i = 0; i < count; i++) {
+        weight[i] = rd_select(0 * data[i] == 0, scale * weight[i]);
+        zero += rd_select(weight[i] != 0, 0 * model[i]);
+    }
+    return zero == 0;
+}
+
+/* False if some point's noise is not positive. Such a point keeps its weight. */
+RD_VECTORISED static bool weigh_by_noise(rd_comparison *self, const double *noise) {
+    const int count = self->points.count;
+    double *weight = self->weight, faults = 0;
+#pragma omp simd reduction(+ : faults)
+    for (int i = 0; i < count; i++) {
+        const double fault = rd_select(!(noise[i] > 0), weight[i]);
+        faults += fault;
+        weight[i] =
+            fault + rd_select((noise[i] > 0) & (weight[i] != 0), weight[i] / (noise[i] * noise[i]));
+    }
+    return faults == 0;
+}
+
 static rd_status weigh(rd_comparison *self, int frame, rd_error *error) {
     const rd_observation_spec *spec = &self->observation->spec;
     const rd_rows *rows = self->observation->rows;
@@ -127,9 +155,8 @@ static rd_status weigh(rd_comparison *self, int frame, rd_error *error) {
         for (int i = 0; i < count; i++)
             weight[i] = holds(scratch[i]) ? weight[i] : 0;
     }
-    const double scale = self->is_integral ? integral_weight(self, frame) : 1;
-    for (int i = 0; i < count; i++) {
-        weight[i] = isfinite(self->data[i]) ? scale * weight[i] : 0;
+    const bool is_whole = weigh_data(self, self->is_integral ? integral_weight(self, frame) : 1);
+    for (int i = 0; i < count && !is_whole; i++) {
         if (isfinite(self->model[i]) || weight[i] == 0)
             continue;
         if (check_cell(self, i, error))
@@ -139,27 +166,27 @@ static rd_status weigh(rd_comparison *self, int frame, rd_error *error) {
     if (!spec->noise)
         return RD_OK;
     rd_expr_values(spec->noise, &self->points, scratch);
-    for (int i = 0; i < count; i++) {
-        if (weight[i] == 0)
-            continue;
-        if (!(scratch[i] > 0))
+    const bool is_positive = weigh_by_noise(self, scratch);
+    for (int i = 0; i < count && !is_positive; i++)
+        if (weight[i] != 0 && !(scratch[i] > 0))
             return fail_at_point(self, &self->points, i, RD_BAD_INPUT,
                                  "the noise is not a positive number", error);
-        weight[i] /= scratch[i] * scratch[i];
-    }
     return RD_OK;
 }
 
-static void apply_gain(rd_comparison *self) {
-    double overlap = 0, power = 0;
-    for (int i = 0; i < self->count; i++)
-        if (self->weight[i] > 0) {
-            overlap += self->weight[i] * self->model[i] * self->data[i];
-            power += self->weight[i] * self->model[i] * self->model[i];
-        }
-    self->gain = power > 0 ? overlap / power : 1;
-    for (int i = 0; i < self->count; i++)
-        self->model[i] *= self->gain;
+RD_VECTORISED static void apply_gain(rd_comparison *self) {
+    const double *data = self->data, *weight = self->weight;
+    const int count = self->count;
+    double *model = self->model, overlap = 0, power = 0;
+#pragma omp simd reduction(+ : overlap, power)
+    for (int i = 0; i < count; i++) {
+        overlap += rd_select(weight[i] > 0, weight[i] * model[i] * data[i]);
+        power += rd_select(weight[i] > 0, weight[i] * model[i] * model[i]);
+    }
+    const double gain = self->gain = power > 0 ? overlap / power : 1;
+#pragma omp simd
+    for (int i = 0; i < count; i++)
+        model[i] *= gain;
 }
 
 rd_status rd_compare(rd_comparison *comparison, const rd_observation *observation, int frame,

@@ -3,6 +3,8 @@
 #include <math.h>
 #include <string.h>
 
+#include "runtime/base/parallel.h"
+
 typedef struct {
     size_t first_residual;
     long points;
@@ -80,17 +82,18 @@ static void start_afresh(rd_scorer *self) {
 }
 
 /* Returns twice the frame's share of J. */
-static double tally(const rd_comparison *c, rd_misfit *misfit) {
-    double weighted = 0, squares = 0;
-    long points = 0;
-    for (int i = 0; i < c->count; i++)
-        if (c->weight[i] > 0) {
-            const double gap = c->model[i] - c->data[i];
-            weighted += c->weight[i] * gap * gap;
-            squares += gap * gap;
-            points++;
-        }
-    misfit->points += points;
+RD_VECTORISED static double tally(const rd_comparison *c, rd_misfit *misfit) {
+    const double *model = c->model, *data = c->data, *weight = c->weight;
+    const int count = c->count;
+    double weighted = 0, squares = 0, points = 0;
+#pragma omp simd reduction(+ : weighted, squares, points)
+    for (int i = 0; i < count; i++) {
+        const double gap = rd_select(weight[i] > 0, model[i] - data[i]);
+        weighted += weight[i] * gap * gap;
+        squares += gap * gap;
+        points += rd_select(weight[i] > 0, 1);
+    }
+    misfit->points += (long)points;
     misfit->squares += squares;
     return weighted;
 }
@@ -129,8 +132,15 @@ static void tally_unchanged(const rd_comparison *c, const track *t, rd_misfit *m
         }
 }
 
-static double residual(const rd_comparison *c, int i) {
-    return c->weight[i] > 0 ? sqrt(c->weight[i]) * (c->model[i] - c->data[i]) : 0;
+RD_INLINE double residual(const rd_comparison *c, int i) {
+    return rd_select(c->weight[i] > 0, sqrt(c->weight[i]) * (c->model[i] - c->data[i]));
+}
+
+RD_VECTORISED static void keep_residuals(const rd_comparison *c, double *out) {
+    const rd_comparison frame = *c;
+#pragma omp simd
+    for (int i = 0; i < frame.count; i++)
+        out[i] = residual(&frame, i);
 }
 
 static void chain_to_gradient(rd_scorer *self, const double *tangents) {
@@ -221,8 +231,8 @@ static rd_status score_frame(rd_scorer *self, int index, int frame, const double
     if (t->latest)
         remember(c, t);
     const size_t first = t->first_residual + first_point(self->experiment, observation, frame);
-    for (int i = 0; scoring->residuals && i < c->count; i++)
-        scoring->residuals[first + (size_t)i] = residual(c, i);
+    if (scoring->residuals)
+        keep_residuals(c, scoring->residuals + first);
     if (tangents && scoring->gradient)
         chain_to_gradient(self, tangents);
     if (tangents && scoring->jacobian)

@@ -5,6 +5,8 @@
 #include <stdio.h>
 #include <string.h>
 
+#include "runtime/base/parallel.h"
+
 enum { BATCH = 256, BUFFER = RD_MAX_OPERANDS };
 
 static const double zeros[BATCH];
@@ -51,8 +53,25 @@ static int bracket(const rd_series *series, double time, double *onward) {
     return low;
 }
 
-static double stored(const rd_series *series, size_t index) {
-    return series->wide ? series->wide[index] : series->narrow[index];
+/* From one frame towards the next, which is `stride` further on. */
+RD_VECTORISED static void interpolate(const rd_series *series, size_t start, size_t stride,
+                                      double onward, int count, double *out) {
+    if (series->wide) {
+        const double *from = series->wide + start, *to = from + stride;
+#pragma omp simd
+        for (int i = 0; i < count; i++)
+            out[i] = from[i] + onward * (to[i] - from[i]);
+        return;
+    }
+    const float *from = series->narrow + start;
+#pragma omp simd
+    for (int i = 0; i < count; i++)
+        out[i] = from[i];
+    if (onward == 0)
+        return;
+#pragma omp simd
+    for (int i = 0; i < count; i++)
+        out[i] += onward * (from[stride + (size_t)i] - out[i]);
 }
 
 static const double *sample(const rd_series *series, const rd_scope *scope, int first, int count,
@@ -70,10 +89,7 @@ static const double *sample(const rd_series *series, const rd_scope *scope, int 
     size_t start = frame * scope->stride + (size_t)first;
     if (series->wide && onward == 0)
         return series->wide + start;
-    for (int i = 0; i < count; i++)
-        out[i] = stored(series, start + (size_t)i);
-    for (int i = 0; i < count && onward > 0; i++)
-        out[i] += onward * (stored(series, start + scope->stride + (size_t)i) - out[i]);
+    interpolate(series, start, scope->stride, onward, count, out);
     return out;
 }
 

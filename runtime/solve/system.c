@@ -163,18 +163,35 @@ static sign_rule event_rule(const rd_system *system, const rd_expr *value) {
     return rd_expr_reads(value, RD_OPERAND_DATA) ? RAISE_TO_ZERO : MUST_NOT_BE_NEGATIVE;
 }
 
+/* Clears what lies outside the domain or below `bottom`. Returns the least value, or NaN if some
+ * value is not finite. */
+RD_VECTORISED static double trim_field(const rd_grid *grid, double bottom, double *field) {
+    const double *mass = grid->mass;
+    const int slots = grid->slot_count;
+    double least = 0, zero = 0;
+#pragma omp simd reduction(min : least) reduction(+ : zero)
+    for (int slot = 0; slot < slots; slot++) {
+        const double inside = rd_select(mass[slot] > 0, field[slot]);
+        const double value = rd_select(!(inside < bottom), inside);
+        least = value < least ? value : least;
+        zero += 0 * value;
+        field[slot] = value;
+    }
+    return least + zero;
+}
+
 static rd_status evaluate_field(const rd_system *system, const rd_expr *expr, const char *name,
                                 sign_rule rule, double time, const double *u, double *out,
                                 rd_error *error) {
     rd_scope scope = rd_state_scope(system->experiment, system->values, time, u);
     rd_expr_values(expr, &scope, out);
-    const int *pixel = system->grid->pixel;
+    const double least = trim_field(system->grid, rule == RAISE_TO_ZERO ? 0 : -INFINITY, out);
+    if (rule == MUST_NOT_BE_NEGATIVE ? least == 0 : !isnan(least))
+        return RD_OK;
     for (int slot = 0; slot < system->slots; slot++) {
-        if (pixel[slot] < 0 || (rule == RAISE_TO_ZERO && out[slot] < 0))
-            out[slot] = 0;
-        else if (!isfinite(out[slot]))
+        if (!isfinite(out[slot]))
             return fail_in_slot(system, expr->place, name, "is not finite", slot, time, error);
-        else if (rule == MUST_NOT_BE_NEGATIVE && out[slot] < 0)
+        if (rule == MUST_NOT_BE_NEGATIVE && out[slot] < 0)
             return fail_in_slot(system, expr->place, name, "is made negative", slot, time, error);
     }
     return RD_OK;
