@@ -29,6 +29,7 @@ class Entry:
     solver: str
     trials: list[Trial]
     note: str = ""
+    stopped_after: float = 0  # seconds, in its first trial
 
     @property
     def best(self) -> Trial | None:
@@ -69,7 +70,7 @@ def run_peer(workload: Path, tool: str, solver: str, guess: float, limit: int) -
         if "compiled" not in lines:
             entry.note = "did not finish compiling"
         elif not entry.trials:
-            entry.note = f"did not finish in {limit} s"
+            entry.note, entry.stopped_after = "stopped in its first run", limit
         else:
             entry.note = (
                 "no time to try a looser setting" if entry.best else "no accurate run in time"
@@ -105,7 +106,10 @@ def compare(
 def row(entry: Entry, ours: Trial | None) -> list[str]:
     best = entry.best
     if best is None:
-        return [entry.tool, entry.solver, "", "", "", "", "", entry.note]
+        least = entry.stopped_after
+        seconds = f"> {least:g}" if least else ""
+        ratio = f"> {least // ours.seconds:g}" if least and ours else ""
+        return [entry.tool, entry.solver, "", "", seconds, ratio, "", entry.note]
     notes = [
         f"whole command {best.wall:.3g} s" if best.wall else "",
         f"field gradients off by {best.gradient_error:.1e}" if best.gradient_error else "",
