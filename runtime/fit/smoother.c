@@ -18,7 +18,7 @@ bool rd_smoother_create(rd_smoother *smoother, const rd_grid *grid, double lengt
     double *slope = RD_NEW(pool, double, rd_bessel_room(a));
     if (pool->failed)
         return false;
-    smoother->degree = rd_chebyshev_exponential(a, 1e-4, smoother->c, slope);
+    smoother->degree = rd_chebyshev_exponential(a, 1e-3, smoother->c, slope);
     return true;
 }
 

@@ -23,26 +23,43 @@ static void scaled_bessel(double a, double *out) {
         out[k] /= sum;
 }
 
+/* The share of a term that is kept, from 0 at the threshold to 1 at twice that, and its derivative
+ * by the ratio of the two. */
+static double kept_share(double ratio, double *slope) {
+    const double x = fmin(fmax(ratio - 1, 0), 1);
+    *slope = 6 * x * (1 - x);
+    return x * x * (3 - 2 * x);
+}
+
+/* What is not kept of Tₖ is folded into (1 + w) Tₖ₋₁ − w Tₖ₋₂, which has the same value and slope
+ * at X = 1. So the mass and the diffusivity stay exact, and only short waves see the truncation. */
 int rd_chebyshev_exponential(double a, double accuracy, double *c, double *slope) {
     const int room = rd_bessel_room(a);
     scaled_bessel(a, c);
-    /* Leaving out term k changes the diffusivity by cₖ k²/a, and for large a some √a terms follow
-     * it. The threshold goes as a for small a, and as 1/√a for large. */
-    const double threshold = accuracy * a / ((1 + a) * sqrt(1 + a));
-    double previous = c[0], sum = 0, sum_of_slopes = 0;
-    int degree = 0;
-    for (int k = 1; k < room - 1 && (k == 1 || 2 * c[k] > threshold); k++) {
-        double term = 2 * c[k], change = previous + c[k + 1] - term;
-        previous = c[k];
-        if (k > 1 && term < 2 * threshold) {
-            double x = term / threshold - 1, fade = x * x * (3 - 2 * x);
-            double x_change = (change - term * (1 / a - 1.5 / (1 + a))) / threshold;
-            change = change * fade + term * 6 * x * (1 - x) * x_change;
-            term *= fade;
+    for (int k = 1; k < room - 1; k++)
+        slope[k] = c[k - 1] + c[k + 1] - 2 * c[k];
+    /* A short step errs in proportion, since many follow. In a long one the terms fall slowly, and
+     * folding magnifies the first that is left out in proportion to a. */
+    const double threshold = accuracy * 4 * a / ((1 + a) * (16 + a));
+    const double threshold_growth = 1 / a - 1 / (1 + a) - 1 / (16 + a);
+    double owed[2] = {0}, owed_slope[2] = {0}; /* to terms k and k − 1 */
+    double sum = 0, sum_of_slopes = 0;
+    int degree = 1;
+    for (int k = room - 2; k > 0; k--) {
+        const double own = 2 * c[k], term = own + owed[0], change = slope[k] + owed_slope[0];
+        double share = 1, share_slope = 0;
+        if (k > 1) {
+            share = kept_share(own / threshold, &share_slope);
+            share_slope *= (slope[k] - own * threshold_growth) / threshold;
         }
-        sum += c[k] = term;
-        sum_of_slopes += slope[k] = change;
-        degree = k;
+        sum += c[k] = share * term;
+        sum_of_slopes += slope[k] = share * change + share_slope * term;
+        const double w = (2 * k - 1.0) / (2 * k - 3);
+        owed[0] = owed[1] + (1 + w) * (term - c[k]);
+        owed[1] = -w * (term - c[k]);
+        owed_slope[0] = owed_slope[1] + (1 + w) * (change - slope[k]);
+        owed_slope[1] = -w * (change - slope[k]);
+        degree = share > 0 && k > degree ? k : degree;
     }
     c[0] = 1 - sum;
     slope[0] = -sum_of_slopes;

@@ -8,8 +8,9 @@
 int rd_bessel_room(double a);
 
 /* Fills in the cₖ and their derivatives by a, and returns the degree, which is at least 1. Small
- * terms fade out rather than drop out, so the polynomial is a smooth function of a. The cₖ add up
- * to 1, so it conserves mass. `accuracy` is about the relative error in the diffusivity. */
+ * terms fade out rather than drop out, so the polynomial is a smooth function of a. Its value and
+ * slope at X = 1 are exact, so it conserves mass and spreads it at the right rate. However often it
+ * is applied, it stays within about `accuracy` of the exponential. */
 int rd_chebyshev_exponential(double a, double accuracy, double *c, double *slope);
 
 /* out = Σ cₖ Tₖ(X) u, for X = 1 + 2Δ/radius. The four fields are distinct. */

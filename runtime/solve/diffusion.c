@@ -1,5 +1,5 @@
 /* With ρ the bound on the spectrum, X = 1 + 2Δ/ρ lies in [−1, 1] and exp(τ d Δ) = exp(a(X − 1)) for
- * a = τ d ρ/2. Its Chebyshev series needs about 5√a sweeps of the stencil, so a slow species costs
+ * a = τ d ρ/2. Its Chebyshev series needs about 4√a sweeps of the stencil, so a slow species costs
  * one or two. Threads take a species each, which then stays in their cache; where species are few,
  * they share out the bands of each sweep instead. Both ways give the same bits. On a box, a long
  * step goes through the cosine modes instead. */
@@ -16,6 +16,8 @@
 
 /* Half a million sweeps a step. */
 static const double LARGEST_A = 1e10;
+/* Of the polynomial. Any looser, and the terms that fade in and out put ripples into J. */
+static const double LOOSEST = 4e-3;
 
 typedef struct {
     double *field[3], *products;
@@ -74,7 +76,7 @@ static bool cosines_pay(const rd_grid *grid, double spread) {
     return rd_cosines_cost(grid, spread) < 5 * sqrt(spread * grid->radius / 2) - 5;
 }
 
-rd_status rd_diffuser_prepare(rd_diffuser *diffuser, double longest, double tolerance,
+rd_status rd_diffuser_prepare(rd_diffuser *diffuser, double longest, double accuracy,
                               rd_error *error) {
     rd_diffuser *self = diffuser;
     const rd_system *s = self->system;
@@ -100,7 +102,7 @@ rd_status rd_diffuser_prepare(rd_diffuser *diffuser, double longest, double tole
             "%s diffuses too fast to follow on this grid (%g µm²/s for %g s): use larger "
             "pixels, a smaller diffusivity or --method implicit",
             s->problem->model->species[self->order[0]], fastest, longest);
-    self->accuracy = 1e-2 * tolerance;
+    self->accuracy = fmin(accuracy, LOOSEST);
     bool is_balanced = work >= 2 * s->threads * sqrt(fastest);
     self->band_threads = is_balanced || s->slots < 16384 ? 1 : s->threads;
     if (rd_bessel_room(a) <= self->room)

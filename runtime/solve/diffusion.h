@@ -10,8 +10,9 @@ typedef struct rd_diffuser rd_diffuser;
 rd_diffuser *rd_diffuser_create(const rd_system *system);
 void rd_diffuser_free(rd_diffuser *diffuser);
 
-/* Makes ready for the system's present diffusivities, and steps of up to `longest`. */
-rd_status rd_diffuser_prepare(rd_diffuser *diffuser, double longest, double tolerance,
+/* Makes ready for the system's present diffusivities, and steps of up to `longest`. No wave
+ * errs by more than about `accuracy` of its height. */
+rd_status rd_diffuser_prepare(rd_diffuser *diffuser, double longest, double accuracy,
                               rd_error *error);
 
 void rd_diffuse(rd_diffuser *diffuser, double tau, const double *u, double *out);

@@ -6,8 +6,10 @@
  * keeps linear conservation laws to rounding. The stage sits at ⅔ of the step, which cancels the
  * third-order error that the quadratic terms would leave.
  *
- * With 0 in place of ∂r/∂u it is Ralston's explicit method, u' = u + h (r(u) + 3 r(u + ⅔h r(u)))/4,
- * which costs a fraction as much, and serves where the step is short against every reaction. */
+ * Where the step is short against every reaction, Heun's explicit method of third order is more
+ * accurate at a third of the cost:
+ *
+ *     K₁ = r(u),    K₂ = r(u + h K₁/3),    K₃ = r(u + 2h K₂/3),    u' = u + h (K₁ + 3 K₃)/4. */
 #include "runtime/solve/reaction.h"
 
 #include <math.h>
@@ -19,14 +21,15 @@ static const double A = 2 / (3 * GAMMA), C = -4 / (3 * GAMMA);
 static const double M1 = 5 / (4 * GAMMA), M2 = 3 / (4 * GAMMA);
 
 /* Of hλ in an explicit step: when it is planned, and when it runs, perhaps at other values.
- * Stability ends near 1, and a step close to that is too poor to show the order of the scheme. */
-static const double PLANNED_LIMIT = 0.5, RUNNING_LIMIT = 0.9;
+ * Stability ends near 1.25, and a step close to that is too poor to show the order of the scheme.
+ */
+static const double PLANNED_LIMIT = 0.7, RUNNING_LIMIT = 1.1;
 
 /* One thread's blocks. */
 typedef struct {
     double *v, *u, *shift, *k1, *stage, *k2, *jacobian, *lu;
     double *mu, *w, *du, *dv, *dk;
-    double *history; /* each explicit step's start and stage */
+    double *history; /* each explicit step's start and two stages */
 } blocks;
 
 struct rd_reactor {
@@ -59,7 +62,7 @@ rd_reactor *rd_reactor_create(const rd_system *system, rd_pool *pool) {
         for (int i = 0; i < count && b->jacobian; i++)
             *later[i] = b->jacobian + i * n * RD_LANES;
         b->u = RD_NEW(pool, double, n *RD_LANES);
-        b->history = RD_NEW(pool, double, 2 * RD_MOST_SUBSTEPS * n * RD_LANES);
+        b->history = RD_NEW(pool, double, 3 * RD_MOST_SUBSTEPS * n * RD_LANES);
         b->shift = RD_NEW(pool, double, n *RD_LANES);
         b->v = RD_NEW(pool, double, network->input_count *RD_LANES);
         b->dv = RD_NEW(pool, double, network->input_count *RD_LANES);
@@ -104,22 +107,35 @@ RD_INLINE void compute_stages(const rd_reactor *reactor, const blocks *b, int sl
     f->solve(RD_LANES, b->lu, b->k2);
 }
 
+bool rd_is_short_for_reactions(double h, double rate) {
+    return h * rate <= PLANNED_LIMIT;
+}
+
 int rd_explicit_substeps(const rd_system *system, double h, double rate) {
-    /* Two are as accurate as one Rosenbrock step. */
-    const double needed = fmax(2, ceil(h * rate / PLANNED_LIMIT));
-    const double break_even = fmax(2, 0.1 * system->network->operation_count / system->species);
+    const double needed = fmax(1, ceil(h * rate / PLANNED_LIMIT));
+    const double break_even = fmax(1, 0.06 * system->network->operation_count / system->species);
     return needed <= fmin(break_even, RD_MOST_SUBSTEPS) ? (int)needed : 0;
 }
 
-/* Leaves the last step's slopes in k1 and k2, and its start in u. */
-RD_INLINE void compute_explicit_stages(const rd_reactor *reactor, const blocks *b) {
+/* From u, fills in k1 and the two stages, which may be one block. */
+RD_INLINE void compute_explicit_stages(const rd_reactor *reactor, const blocks *b, const double *u,
+                                       double *second, double *third) {
+    const rd_system *s = reactor->system;
+    const double h = reactor->h / reactor->substeps;
+    s->kernels->rates(RD_LANES, s->k, b->v, u, b->k1);
+    rd_block_combine(s->species, second, 1, u, h / 3, b->k1);
+    s->kernels->rates(RD_LANES, s->k, b->v, second, b->k2);
+    rd_block_combine(s->species, third, 1, u, 2 * h / 3, b->k2);
+}
+
+/* Leaves the last step's K₁ and K₃ in k1 and k2, and its start in u. */
+RD_INLINE void step_explicitly(const rd_reactor *reactor, const blocks *b) {
     const rd_system *s = reactor->system;
     const double h = reactor->h / reactor->substeps;
     for (int step = 0; step < reactor->substeps; step++) {
         if (step > 0)
             rd_block_accumulate(s->species, b->u, b->u, h / 4, b->k1, 3 * h / 4, b->k2);
-        s->kernels->rates(RD_LANES, s->k, b->v, b->u, b->k1);
-        rd_block_combine(s->species, b->stage, 1, b->u, 2 * h / 3, b->k1);
+        compute_explicit_stages(reactor, b, b->u, b->stage, b->stage);
         s->kernels->rates(RD_LANES, s->k, b->v, b->stage, b->k2);
     }
 }
@@ -161,7 +177,7 @@ RD_VECTORISED static void step_tile(void *context, int tile, int thread) {
             /* One chunk in nine shows well enough that the values have left the plan behind. */
             if (slot % (9 * RD_LANES) == 0 && h * fastest_rate(reactor, b, NULL) > RUNNING_LIMIT)
                 zero[0] = NAN;
-            compute_explicit_stages(reactor, b);
+            step_explicitly(reactor, b);
         } else {
             compute_stages(reactor, b, slot);
         }
@@ -250,28 +266,33 @@ RD_VECTORISED static void explicit_adjoint_tile(void *context, int tile, int thr
         rd_block_load_arguments(s->grid, slot, n, reactor->u, b->history);
         rd_block_load_arguments(s->grid, slot, s->network->input_count, s->v, b->v);
         for (int step = 0; step <= last; step++) {
-            double *u = b->history + 2 * step * size, *stage = u + size;
-            f->rates(RD_LANES, s->k, b->v, u, b->k1);
-            rd_block_combine(n, stage, 1, u, 2 * h / 3, b->k1);
+            double *u = b->history + 3 * step * size;
+            compute_explicit_stages(reactor, b, u, u + size, u + 2 * size);
             if (step == last)
                 break;
-            f->rates(RD_LANES, s->k, b->v, stage, b->k2);
-            rd_block_accumulate(n, stage + size, u, h / 4, b->k1, 3 * h / 4, b->k2);
+            f->rates(RD_LANES, s->k, b->v, u + 2 * size, b->k2);
+            rd_block_accumulate(n, u + 3 * size, u, h / 4, b->k1, 3 * h / 4, b->k2);
         }
         rd_block_load(s->grid, slot, n, reactor->out, b->mu);
         for (int step = last; step >= 0; step--) {
-            const double *u = b->history + 2 * step * size;
-            double *w = b->w, *mu = b->mu, *du = b->du;
+            const double *u = b->history + 3 * step * size;
+            double *w = b->w, *mu = b->mu, *third = b->du, *second = b->k2;
 #pragma omp simd
             for (int i = 0; i < size; i++) {
                 w[i] = 3 * h / 4 * mu[i];
-                du[i] = 0;
+                third[i] = 0;
             }
-            f->rates_adjoint(RD_LANES, s->k, b->v, u + size, w, du, b->dv, b->dk);
+            f->rates_adjoint(RD_LANES, s->k, b->v, u + 2 * size, w, third, b->dv, b->dk);
 #pragma omp simd
             for (int i = 0; i < size; i++) {
-                w[i] = h / 4 * mu[i] + 2 * h / 3 * du[i];
-                mu[i] += du[i];
+                w[i] = 2 * h / 3 * third[i];
+                second[i] = 0;
+            }
+            f->rates_adjoint(RD_LANES, s->k, b->v, u + size, w, second, b->dv, b->dk);
+#pragma omp simd
+            for (int i = 0; i < size; i++) {
+                w[i] = h / 4 * mu[i] + h / 3 * second[i];
+                mu[i] += second[i] + third[i];
             }
             f->rates_adjoint(RD_LANES, s->k, b->v, u, w, mu, b->dv, b->dk);
         }

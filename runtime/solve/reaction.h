@@ -11,6 +11,9 @@ rd_reactor *rd_reactor_create(const rd_system *system, rd_pool *pool);
 
 enum { RD_MOST_SUBSTEPS = 8 };
 
+/* Whether one explicit step of length h will do, where the fastest reaction has this rate. */
+bool rd_is_short_for_reactions(double h, double rate);
+
 /* How many explicit steps should stand in for a Rosenbrock step of length h, where the fastest
  * reaction has this rate. It is 0 if they would cost more. */
 int rd_explicit_substeps(const rd_system *system, double h, double rate);

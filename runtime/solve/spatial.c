@@ -26,6 +26,7 @@ struct rd_spatial {
     rd_survey survey;
     bool has_steps;
     double tolerance; /* that they were chosen for */
+    double factor;    /* by which they cut the survey's */
     rd_run_facts facts;
 
     double *samples; /* of the finest run so far */
@@ -122,14 +123,23 @@ static double largest_difference(const rd_spatial *self) {
     return difference;
 }
 
-static rd_status prepare(rd_spatial *self, rd_scheme scheme, rd_error *error) {
+/* The polynomial's error is of second order like the splitting's, so the comparison of runs sees
+ * it. Diffusion alone is never compared, and has to be right from the start. */
+static double diffusion_accuracy(rd_scheme scheme, double tolerance, double factor) {
+    return tolerance * (scheme == RD_SCHEME_SPLIT ? 16 / (factor * factor) : 0.02);
+}
+
+/* For the survey's steps cut by `factor`. */
+static rd_status prepare(rd_spatial *self, rd_scheme scheme, double factor, rd_error *error) {
     const rd_stop *stops = self->timeline.stops;
     double longest = 0;
     for (int i = 1; i < self->timeline.count; i++)
         longest = fmax(longest, 1.001 * (stops[i].time - stops[i - 1].time));
-    rd_status status = rd_stepper_prepare(&self->stepper, scheme, longest, self->tolerance, error);
+    self->factor = factor;
+    const double accuracy = diffusion_accuracy(scheme, self->tolerance, factor);
+    rd_status status = rd_stepper_prepare(&self->stepper, scheme, longest, accuracy, error);
     if (!status && self->system->experiment->spec->starts_steady)
-        status = rd_stepper_prepare(&self->stepper, RD_SCHEME_SETTLING, 0, self->tolerance, error);
+        status = rd_stepper_prepare(&self->stepper, RD_SCHEME_SETTLING, 0, accuracy, error);
     return status;
 }
 
@@ -138,8 +148,9 @@ static rd_status run(rd_spatial *self, double factor, const rd_observer *client,
                      double *difference, rd_error *error) {
     self->stepper.solve_tolerance = client && for_adjoint ? EXACT_SOLVE : 1e-3 * self->tolerance;
     const rd_observer observer = begin_comparison(self, client, factor > 1);
-    rd_status status =
-        rd_survey_refine(&self->survey, factor, &self->march, &self->facts.steps, error);
+    rd_status status = prepare(self, self->survey.scheme, factor, error);
+    if (!status)
+        status = rd_survey_refine(&self->survey, factor, &self->march, &self->facts.steps, error);
     if (!status)
         status = rd_march_forward(&self->march, &observer, client && for_adjoint, error);
     *difference = status ? INFINITY : largest_difference(self);
@@ -199,7 +210,7 @@ static rd_status try_scheme(rd_spatial *self, rd_scheme scheme, const rd_observe
                             bool for_adjoint, rd_error *error) {
     const double tolerance = self->tolerance;
     self->stepper.solve_tolerance = 1e-3 * tolerance;
-    rd_status status = prepare(self, scheme, error);
+    rd_status status = prepare(self, scheme, 2, error);
     /* Diffusion that is too fast for a polynomial is no trouble to an implicit step. */
     if (status == RD_NUMERICAL && (scheme == RD_SCHEME_SPLIT || scheme == RD_SCHEME_DIFFUSION)) {
         self->survey.is_too_stiff = true;
@@ -262,7 +273,7 @@ rd_status rd_spatial_run(rd_spatial *spatial, const rd_run_request *request,
     rd_status status;
     if (request->keep_steps && self->has_steps) {
         self->stepper.solve_tolerance = EXACT_SOLVE;
-        status = prepare(self, self->survey.scheme, error);
+        status = prepare(self, self->survey.scheme, self->factor, error);
         if (!status)
             status = rd_march_forward(&self->march, observer, for_adjoint, error);
     } else {

@@ -17,10 +17,10 @@ void rd_stepper_free(rd_stepper *stepper) {
     rd_pool_free(&stepper->pool);
 }
 
-rd_status rd_stepper_prepare(rd_stepper *stepper, rd_scheme scheme, double longest,
-                             double tolerance, rd_error *error) {
+rd_status rd_stepper_prepare(rd_stepper *stepper, rd_scheme scheme, double longest, double accuracy,
+                             rd_error *error) {
     if (scheme <= RD_SCHEME_SPLIT)
-        return rd_diffuser_prepare(stepper->diffuser, longest, tolerance, error);
+        return rd_diffuser_prepare(stepper->diffuser, longest, accuracy, error);
     if (!stepper->implicit)
         stepper->implicit = rd_implicit_create(stepper->system, stepper->reactor, stepper->limiter);
     if (!stepper->implicit ||
@@ -29,36 +29,39 @@ rd_status rd_stepper_prepare(rd_stepper *stepper, rd_scheme scheme, double longe
     return RD_OK;
 }
 
-static rd_op reaction_op(double from, double h, int before, int after) {
-    const int most = before > after ? before : after;
-    return (rd_op){.kind = RD_OP_REACT,
-                   .visit = -1,
-                   .from = from,
-                   .h = h,
-                   .substeps = before && after ? most : 0};
+/* The reactions over the second half of one step and the first half of the next. Either may be
+ * null. Planned substeps shrink with the steps, so that their error does. One explicit step is more
+ * accurate than the Rosenbrock step, so it may stand in for that whenever it is short enough. */
+static rd_op reaction_op(double from, double to, const rd_node *before, const rd_node *after) {
+    const rd_node *first = before ? before : after, *last = after ? after : before;
+    const int most = first->substeps > last->substeps ? first->substeps : last->substeps;
+    rd_op op = {.kind = RD_OP_REACT, .visit = -1, .from = from, .h = to - from};
+    if (first->substeps && last->substeps)
+        op.substeps = before && after ? most : (most + 1) / 2;
+    else
+        op.substeps = rd_is_short_for_reactions(op.h, fmax(first->rate, last->rate));
+    return op;
 }
 
 /* Strang splitting: half a step of reactions, a whole one of diffusion, and half a step of
  * reactions, which is joined to the next step's first half. */
-int rd_ops_between(rd_scheme scheme, const double *times, const int *substeps, int steps,
-                   rd_op *ops) {
+int rd_ops_between(rd_scheme scheme, const rd_node *nodes, int steps, rd_op *ops) {
     int count = 0;
-    double reacted = times[0];
+    double reacted = nodes[0].time;
     for (int i = 0; i < steps; i++) {
-        const double h = times[i + 1] - times[i], middle = times[i] + h / 2;
+        const double h = nodes[i + 1].time - nodes[i].time, middle = nodes[i].time + h / 2;
         if (scheme == RD_SCHEME_SPLIT)
-            ops[count++] =
-                reaction_op(reacted, middle - reacted, substeps[i ? i - 1 : 0], substeps[i]);
+            ops[count++] = reaction_op(reacted, middle, i ? &nodes[i] : NULL, &nodes[i + 1]);
         reacted = middle;
         ops[count++] = (rd_op){.kind = scheme > RD_SCHEME_SPLIT ? RD_OP_IMPLICIT : RD_OP_DIFFUSE,
                                .scheme = scheme,
                                .visit = -1,
-                               .from = times[i],
+                               .from = nodes[i].time,
                                .h = h};
     }
+    const double end = scheme == RD_SCHEME_SPLIT ? nodes[steps].time : reacted;
     if (scheme <= RD_SCHEME_SPLIT)
-        ops[count++] = reaction_op(reacted, scheme == RD_SCHEME_SPLIT ? times[steps] - reacted : 0,
-                                   substeps[steps - 1], 1);
+        ops[count++] = reaction_op(reacted, end, &nodes[steps], NULL);
     return count;
 }
 

@@ -48,14 +48,23 @@ typedef struct {
 rd_status rd_stepper_create(rd_stepper *stepper, rd_system *system, rd_error *error);
 void rd_stepper_free(rd_stepper *stepper);
 
-/* Allocates what the scheme needs at the present values, for steps of up to `longest`. */
-rd_status rd_stepper_prepare(rd_stepper *stepper, rd_scheme scheme, double longest,
-                             double tolerance, rd_error *error);
+/* Allocates what the scheme needs at the present values, for steps of up to `longest`.
+ * `accuracy` is the diffuser's. */
+rd_status rd_stepper_prepare(rd_stepper *stepper, rd_scheme scheme, double longest, double accuracy,
+                             rd_error *error);
 
-/* Writes the operations for the steps between times[0], ..., times[steps], and returns their
- * number, which is at most 2·steps + 1. `substeps` has one entry for each step. */
-int rd_ops_between(rd_scheme scheme, const double *times, const int *substeps, int steps,
-                   rd_op *ops);
+/* The end of a step. */
+typedef struct {
+    double time;
+    /* In the split scheme: the rate of the fastest reaction, and how many explicit steps are
+     * planned for the reactions, or 0. */
+    double rate;
+    int substeps;
+} rd_node;
+
+/* Writes the operations for the steps between nodes[0], ..., nodes[steps], and returns their
+ * number, which is at most 2·steps + 1. */
+int rd_ops_between(rd_scheme scheme, const rd_node *nodes, int steps, rd_op *ops);
 
 /* u and out do not overlap. */
 rd_status rd_advance(rd_stepper *stepper, rd_op *op, const double *u, double *out, rd_error *error);

@@ -13,7 +13,7 @@
 static const double SPLIT_LIMIT = 4; /* of hλ */
 /* The local error of a step, against the tolerance. With more slack, the steps are too long to show
  * the order of the scheme. */
-static const double SPLIT_SLACK = 4, IMPLICIT_SLACK = 10, LOOSEST = 0.05;
+static const double SPLIT_SLACK = 16, IMPLICIT_SLACK = 10, LOOSEST = 0.05;
 static const double MOST_GROWTH = 4;
 enum { MOST_STEPS = 4000000, MOST_SETTLING_STEPS = 3000, QUIET_STEPS = 3 };
 
@@ -36,7 +36,7 @@ typedef struct {
     double h;      /* the next step to try */
 } surveyor;
 
-static bool add_time(rd_survey *survey, double time, int substeps) {
+static bool add_node(rd_survey *survey, rd_node node) {
     if (survey->time_count == survey->room) {
         rd_node *nodes = realloc(survey->nodes, sizeof *nodes * (2 * (size_t)survey->room + 64));
         if (!nodes)
@@ -44,7 +44,7 @@ static bool add_time(rd_survey *survey, double time, int substeps) {
         survey->nodes = nodes;
         survey->room = 2 * survey->room + 64;
     }
-    survey->nodes[survey->time_count++] = (rd_node){time, substeps};
+    survey->nodes[survey->time_count++] = node;
     return true;
 }
 
@@ -54,11 +54,17 @@ static void swap(double **a, double **b) {
     *b = first;
 }
 
-static rd_status cross(surveyor *self, rd_scheme scheme, const double *times, int steps,
+static rd_node node_at(const surveyor *self, double time) {
+    return (rd_node){.time = time, .rate = self->rate, .substeps = self->substeps};
+}
+
+/* From `from` to `to` in one step or two. */
+static rd_status cross(surveyor *self, rd_scheme scheme, double from, double to, int steps,
                        double **out, rd_error *error) {
+    const double middle = steps == 2 ? from + (to - from) / 2 : to;
+    const rd_node nodes[] = {node_at(self, from), node_at(self, middle), node_at(self, to)};
     rd_op ops[5];
-    const int count =
-        rd_ops_between(scheme, times, (int[]){self->substeps, self->substeps}, steps, ops);
+    const int count = rd_ops_between(scheme, nodes, steps, ops);
     rd_status status = RD_OK;
     for (int i = 0; i < count && !status; i++) {
         status = rd_advance(self->stepper, &ops[i], i ? *out : self->u, self->spare, error);
@@ -145,9 +151,9 @@ static rd_status step(surveyor *self, rd_scheme scheme, double *time, double end
         for (int i = 0; i < self->system->species; i++)
             rd_limiter_take_depth(self->stepper->limiter, i);
         self->substeps = rd_explicit_substeps(self->system, h, self->rate);
-        rd_status status = cross(self, scheme, (double[]){t, next}, 1, &self->coarse, error);
+        rd_status status = cross(self, scheme, t, next, 1, &self->coarse, error);
         if (!status)
-            status = cross(self, scheme, (double[]){t, t + h / 2, next}, 2, &self->fine, error);
+            status = cross(self, scheme, t, next, 2, &self->fine, error);
         if (status && (status != RD_NUMERICAL || ++failures > 25))
             return status;
         *taken = status ? (trial){INFINITY, 0} : measure(self, fmin(parts - 1, 20));
@@ -175,7 +181,7 @@ static rd_status step(surveyor *self, rd_scheme scheme, double *time, double end
     if (self->survey->time_count > MOST_STEPS / 4)
         return rd_system_fail(self->system, rd_system_worst(self->system, self->u),
                               "has taken a million steps", *time, error);
-    return add_time(self->survey, *time, self->substeps) ? RD_OK : rd_out_of_memory(error);
+    return add_node(self->survey, node_at(self, *time)) ? RD_OK : rd_out_of_memory(error);
 }
 
 static rd_status fastest_rate(surveyor *self, double time, double *rate, rd_error *error) {
@@ -273,12 +279,13 @@ static rd_status walk(surveyor *self, const rd_observer *observer, rd_error *err
         rd_system_peaks(self->system, self->u, self->peak);
     for (int leg = 0; leg < self->timeline->count && !status; leg++) {
         survey->leg_start[leg] = survey->time_count;
-        if (!add_time(survey, leg ? stops[leg - 1].time : 0, 0))
+        if (!add_node(survey, (rd_node){.time = leg ? stops[leg - 1].time : 0}))
             return rd_out_of_memory(error);
         if (leg == 0 && self->system->experiment->spec->starts_steady)
             status = settle(self, error);
         else if (leg > 0 && survey->scheme == RD_SCHEME_DIFFUSION)
-            status = add_time(survey, stops[leg].time, 0) ? RD_OK : rd_out_of_memory(error);
+            status = add_node(survey, (rd_node){.time = stops[leg].time}) ? RD_OK
+                                                                          : rd_out_of_memory(error);
         else if (leg > 0)
             status = travel(self, &stops[leg - 1], error);
         if (survey->is_too_stiff)
@@ -328,16 +335,16 @@ static int leg_steps(const rd_survey *survey, int leg, double factor) {
 
 /* Spreads the new times evenly over the index of the old, which keeps the old steps' proportions.
  */
-static void resample(const rd_survey *survey, int leg, int steps, double *times, int *substeps) {
-    const rd_node *nodes = survey->nodes + survey->leg_start[leg];
+static void resample(const rd_survey *survey, int leg, int steps, rd_node *nodes) {
+    const rd_node *old = survey->nodes + survey->leg_start[leg];
     const int old_steps = leg_steps(survey, leg, 1);
     for (int i = 0; i < steps; i++) {
         const double place = (double)i * old_steps / steps;
-        const rd_node *before = &nodes[(int)place];
-        times[i] = before->time + (place - (int)place) * (before[1].time - before->time);
-        substeps[i] = before[1].substeps;
+        const rd_node *before = &old[(int)place];
+        nodes[i].time = before->time + (place - (int)place) * (before[1].time - before->time);
+        nodes[i + 1] = before[1];
     }
-    times[steps] = nodes[old_steps].time;
+    nodes[steps].time = old[old_steps].time;
 }
 
 rd_status rd_survey_refine(const rd_survey *survey, double factor, rd_march *march, long *steps,
@@ -351,18 +358,17 @@ rd_status rd_survey_refine(const rd_survey *survey, double factor, rd_march *mar
         room += 2 * (size_t)leg_steps(survey, leg, factor) + 1;
     free(march->ops);
     rd_op *ops = march->ops = calloc(room, sizeof *ops);
-    double *times = calloc(room, sizeof *times);
-    int *substeps = calloc(room, sizeof *substeps);
-    const bool is_made = ops && times && substeps;
+    rd_node *nodes = calloc(room, sizeof *nodes);
+    const bool is_made = ops && nodes;
     int count = 0, visit = -1;
     *steps = 0;
     for (int leg = 0; is_made && leg < timeline->count; leg++) {
         const rd_stop *stop = &timeline->stops[leg];
         const int first = count, n = leg_steps(survey, leg, factor);
         if (n > 0) {
-            resample(survey, leg, n, times, substeps);
-            count += rd_ops_between(leg ? survey->scheme : RD_SCHEME_SETTLING, times, substeps, n,
-                                    ops + count);
+            resample(survey, leg, n, nodes);
+            count +=
+                rd_ops_between(leg ? survey->scheme : RD_SCHEME_SETTLING, nodes, n, ops + count);
             ops[first].visit = visit;
         }
         for (int i = 0; i < stop->event_count; i++)
@@ -374,8 +380,7 @@ rd_status rd_survey_refine(const rd_survey *survey, double factor, rd_march *mar
     if (is_made)
         ops[count++] = (rd_op){.kind = RD_OP_END, .visit = visit};
     march->op_count = count;
-    free(times);
-    free(substeps);
+    free(nodes);
     return is_made ? RD_OK : rd_out_of_memory(error);
 }
 

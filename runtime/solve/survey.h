@@ -4,11 +4,6 @@
 
 #include "runtime/solve/march.h"
 
-typedef struct {
-    double time;
-    int substeps; /* of the reactions, in the step that ends here */
-} rd_node;
-
 /* Leg i leads to stop i. Leg 0 is the way to a steady state, in a time of its own, and is otherwise
  * empty. A leg of n steps has n + 1 times. */
 typedef struct {

@@ -110,7 +110,8 @@ def test_second_order_in_time(work, method):
     other = METHODS[method == "auto"]
     exact = work.run("simulate", BINDING, "--tol", 1e-9, "--method", other).means()["C"][-1]
     steps, errors = [], []
-    for tolerance in (1e-4, 1e-5, 1e-6):
+    # In longer steps, the reactions' error of third order cancels part of the splitting's.
+    for tolerance in (1e-5, 1e-6, 1e-7):
         result = work.run("simulate", BINDING, "--tol", tolerance, "--method", method)
         steps.append(result["settings"]["steps"])
         errors.append(abs(result.means()["C"][-1] - exact))
