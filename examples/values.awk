@@ -11,7 +11,7 @@ END {
     for (i = 1; i <= count; i++) {
         name = names[i]
         if (truth[name] != 0)
-            printf "%-12s %10.4g %10.4g %+7.1f%%\n", name, truth[name], value[name],
+            printf "%-12s %10.4g %10.4g %+7.2f%%\n", name, truth[name], value[name],
                 100 * (value[name] / truth[name] - 1)
     }
 }

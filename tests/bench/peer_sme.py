@@ -84,12 +84,15 @@ def forward(case: Case, solver: str) -> Solve:
     spans = ";".join(map(str, np.diff(case.times)))
 
     def simulate(spans: str) -> float:
-        start = time.perf_counter()
-        model.simulate(spans, spans, return_results=False, n_threads=2, settings=settings)
-        return time.perf_counter() - start
+        """Every call compiles the model again, in this thread, and then solves it with a worker.
 
-    # Every call compiles the model again; a run of no length measures that, to be taken off.
-    overhead = simulate("1e-12")
+        The worker's processor time is the least that the solve can have taken.
+        """
+        start = time.process_time() - time.thread_time()
+        model.simulate(spans, spans, return_results=False, n_threads=2, settings=settings)
+        return time.process_time() - time.thread_time() - start
+
+    simulate("1e-12")  # a run of no length, which shows the time of compiling
 
     def solve(d: Array, setting: float) -> tuple[Array, float]:
         for each, value in zip(species, d, strict=False):
@@ -98,7 +101,7 @@ def forward(case: Case, solver: str) -> Solve:
             pixel.max_timestep = setting * case.stable_step(d)
         pixel.max_err.rel = 1e300 if is_fixed_step(solver) else setting
         try:
-            seconds = simulate(spans) - overhead
+            seconds = simulate(spans)
         except RuntimeError:
             return np.full(case.expected.shape, np.nan), 0
         frames = [result.species_concentration for result in model.simulation_results()]
