@@ -78,9 +78,10 @@ demo: setup
 	@rm -rf $(BUILD)/demo
 	@RD_BUILD='$(abspath $(BUILD))' examples/frap/run $(BUILD)/demo
 
+TEST_PYTHON = $(PYTHON)
 # Tests run side by side, so their idle threads must sleep rather than spin.
 PYTEST = RD_BUILD='$(abspath $(BUILD))' RD_SHARED='$(abspath $(SHARED))' RD_CFLAGS='$(CFLAGS)' \
-         OMP_WAIT_POLICY=passive $(PYTHON) -m pytest -q -n auto --maxprocesses 8 $(PYTEST_OPTIONS)
+         OMP_WAIT_POLICY=passive $(TEST_PYTHON) -m pytest -q -n auto --maxprocesses 8 $(PYTEST_OPTIONS)
 unit-tests: $(UNIT_TESTS)
 test-programs: all unit-tests manuals
 test:
@@ -88,15 +89,22 @@ test:
 	@echo Building in $(BUILD)
 	+@$(SUBMAKE) -s test-programs
 	@$(PYTEST) tests --ignore=tests/outside --ignore=tests/bench
+test-outside: TEST_PYTHON = $(BUILD)/simulators/bin/python
 test-outside:
 ifeq ($(wildcard $(SHARED)/cases),)
 	@echo "Skipped: these tests read the cases in $(SHARED), which is not there. Set SHARED=FOLDER."
 else
-	@$(NEED) build test
+	@$(NEED) build test venv
 	@echo Building in $(BUILD)
-	+@$(SUBMAKE) -s all
+	+@$(SUBMAKE) -s all $(BUILD)/simulators/installed
 	@$(PYTEST) tests/outside
 endif
+
+# Python environments from PyPI. Each names its list of packages as a prerequisite.
+$(BUILD)/%/installed:
+	@echo "Installing $^ from PyPI into $(@D)"
+	@$(PYTHON) -m venv $(@D) && $(@D)/bin/pip install -q -r $^ && touch $@
+$(BUILD)/simulators/installed: tests/outside/requirements.txt
 
 clean:
 	rm -rf $(BUILD)

@@ -4,7 +4,7 @@ C_FILES = $(shell find grammar compiler runtime tests $(wildcard examples) -name
                   -not -name '*.rd.c' -not -path '*/fixtures/*')
 SCRIPTS = .ci/run .make/packages .packaging/deb .packaging/completion.bash
 SANITIZERS := -O1 -g -fno-omit-frame-pointer -fsanitize=address,undefined -fno-sanitize-recover=all
-TOOLS ?= $(BUILD)/tools
+TOOLS = $(BUILD)/tools
 FUZZ ?= $(patsubst tests/fuzz/fuzz_%.c,%,$(wildcard tests/fuzz/fuzz_*.c))
 FUZZ_OPTIONS ?= -max_total_time=600
 
@@ -22,7 +22,6 @@ lint-python: $(TOOLS)/installed
 	$(TOOLS)/bin/mypy --config-file .make/mypy.ini --cache-dir $(BUILD)/mypy \
 	    $(shell find tests/bench $(wildcard examples) -name '*.py')
 $(TOOLS)/installed: .make/tools.txt
-	$(PYTHON) -m venv $(TOOLS) && $(TOOLS)/bin/pip install -q -r $< && touch $@
 
 # One target a file, so that they run in parallel: make tidy/runtime/grid/grid.c
 lint-tidy: $(addprefix tidy/,$(filter %.c,$(C_FILES)))

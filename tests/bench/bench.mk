@@ -12,5 +12,3 @@ bench-programs: $(BUILD)/rdc $(BUILD)/rdrun $(BENCH_KERNELS)
 $(BENCH_KERNELS): $(BENCH_KERNELS).o $(LIBRARY)
 	$(LINK)
 $(BUILD)/peers/installed: tests/bench/requirements.txt
-	@echo "Installing the peers from PyPI into $(@D)"
-	$(PYTHON) -m venv $(@D) && $(@D)/bin/pip install -q -r $< && touch $@

@@ -17,7 +17,7 @@ SHAPES = {
 }
 
 
-@pytest.mark.parametrize(("seed", "shape"), enumerate(SHAPES))
+@pytest.mark.parametrize(("seed", "shape"), list(enumerate(SHAPES)))
 def test_reaches_the_noise(work, seed, shape):
     network, rng = Network(seed), np.random.default_rng(seed)
     common = "\n".join([*network.equations(), SHAPES[shape], ""])

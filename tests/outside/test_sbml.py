@@ -4,6 +4,7 @@ import xml.etree.ElementTree as ET
 
 import numpy as np
 import pytest
+import sme
 from sbml_builder import validation_errors
 from support import ROOT, SHARED, read_columns
 
@@ -110,7 +111,6 @@ def test_spatial_against_its_own_simulator(work, name, end):
     model = FOLDER / "spatial" / f"{name}.xml"
     result = work.run("simulate", model, "--to", end, "--every", end, "--tol", 1e-5)
     assert all(np.all(values >= 0) for values in result.means().values())
-    sme = pytest.importorskip("sme")
     theirs = sme.open_sbml_file(str(model))
     settings = theirs.simulation_settings
     settings.options.pixel.max_timestep = 2e-3

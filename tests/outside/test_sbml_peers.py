@@ -1,8 +1,10 @@
-"""Other simulators load an export and agree with rdrun. Each test is skipped without its peer:
-pip install libroadrunner sme python-libsbml. Run with -s to see the differences."""
+"""Other simulators load an export and agree with rdrun. Run with -s to see the differences."""
 
+import libsbml
 import numpy as np
 import pytest
+import roadrunner
+import sme
 from sbml_models import MIXED, SPATIAL, write_images
 
 
@@ -14,7 +16,7 @@ def export(work, model):
 
 @pytest.mark.parametrize("name", MIXED)
 def test_roadrunner(work, name):
-    runner = pytest.importorskip("roadrunner").RoadRunner(export(work, MIXED[name]))
+    runner = roadrunner.RoadRunner(export(work, MIXED[name]))
     runner.integrator.relative_tolerance, runner.integrator.absolute_tolerance = 1e-11, 1e-13
     means = work.run("simulate", MIXED[name], "--to", 4, "--every", 0.5, "--tol", 1e-10).means()
     species = runner.model.getFloatingSpeciesIds()
@@ -27,7 +29,6 @@ def test_roadrunner(work, name):
 
 @pytest.mark.parametrize("name", SPATIAL)
 def test_spatial_model_editor(work, name):
-    sme = pytest.importorskip("sme")
     model = sme.open_sbml_file(export(work, SPATIAL[name]))
     settings = model.simulation_settings
     settings.options.pixel.max_timestep = 1e-3
@@ -45,7 +46,6 @@ def test_spatial_model_editor(work, name):
 
 @pytest.mark.parametrize("name", SPATIAL)
 def test_validator_with_the_spatial_package(work, name):
-    libsbml = pytest.importorskip("libsbml")
     document = libsbml.readSBML(export(work, SPATIAL[name]))
     assert document.getModel().getPlugin("spatial").isSetGeometry()
     document.checkConsistency()
