@@ -103,6 +103,7 @@ typedef struct {
     rdc_arena *arena;
     rdc_graph graph;
     rdc_source *source;
+    const char *core_text; /* what libSBML reads of it */
     int errors_before, depth;
     const char *title;
     double seconds, micrometres; /* in the model's units of time and length */
@@ -144,7 +145,7 @@ void rdc_sbml_end_line(rdc_text *out, const char *note);
 
 /* ---- xml.c ---- */
 
-/* Sets d->xml, or reports why not. */
+/* Sets d->xml and d->core_text, or reports why not. */
 void rdc_sbml_parse_xml(sbml_document *d);
 
 /* ---- read.c, mathml.c ---- */

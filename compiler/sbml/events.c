@@ -171,6 +171,7 @@ static void add_firings(sbml_document *d, const sbml_event *event, firings *all)
     trigger g = {.d = d};
     d->graph.span = event->span;
     const bool *holds = truths(&g, event);
+    int before = all->count;
     for (int i = 0; holds && i < g.moments.count; i++) {
         if (!holds[i] || (i ? holds[i - 1] : event->starts_true))
             continue;
@@ -185,6 +186,12 @@ static void add_firings(sbml_document *d, const sbml_event *event, firings *all)
         if (happens)
             RDC_PUSH(d->arena, *all, f);
     }
+    if (rdc_sbml_has_failed(d) || all->count > before)
+        return;
+    rdc_warn(d->context, event->span, "the event '%s' never happens, and is left out", event->name);
+    if (holds && holds[0] && event->starts_true)
+        rdc_help(d->context, "its trigger is true at the start, which fires it only in Level 3 "
+                             "with initialValue=\"false\"");
 }
 
 static int compare_firings(const void *first, const void *second) {

@@ -64,8 +64,12 @@ static void write_state(sbml_document *d, rdc_text *sections, const sbml_symbol 
 static void write_constant(sbml_document *d, rdc_text *sections, const sbml_symbol *symbol) {
     const char *name = rdc_sbml_text(d, symbol->leaf), *keyword = keyword_of_constant(d, symbol);
     bool is_input = !strcmp(keyword, "input");
-    if (!symbol->definition && symbol->kind == KIND_SPECIES)
+    if (!symbol->definition && symbol->kind == KIND_SPECIES && symbol->is_mentioned)
         rdc_error(d->context, symbol->span, "the fixed species '%s' has no value", symbol->name);
+    else if (!symbol->definition && symbol->kind == KIND_SPECIES)
+        rdc_warn(d->context, symbol->span,
+                 "the fixed species '%s' has no value, and is left out, since no formula reads it",
+                 symbol->name);
     if (!symbol->definition && !symbol->is_mentioned)
         return;
     write_statement(d, &sections[is_input ? INITIALS : PARAMETERS], keyword,

@@ -45,7 +45,7 @@ typedef struct {
 typedef RDC_LIST(step) steps;
 
 static bool is_input(const sbml_symbol *symbol) {
-    return symbol->kind == KIND_SPECIES && symbol->role == ROLE_CONSTANT;
+    return symbol->kind == KIND_SPECIES && symbol->role == ROLE_CONSTANT && symbol->definition;
 }
 
 static double count_in(side terms, const sbml_symbol *who) {
@@ -195,6 +195,10 @@ static polynomial expand(sbml_document *d, rdc_expr *expr, side own, int depth) 
 }
 
 static bool is_rate_constant(sbml_document *d, rdc_expr *constant) {
+    /* A switch that is off in the file can hide a species, and can be set. */
+    if (rdc_sbml_unfold(d, constant, SBML_IN_TIME)->reads & RDC_READS_ANY &
+        ~RDC_READS(RDC_PARAMETER))
+        return false;
     rdc_expr *value = rdc_sbml_unfold(d, constant, SBML_AS_NUMBER);
     if (value->op == RDC_NUMBER)
         return value->number >= 0 && isfinite(value->number);

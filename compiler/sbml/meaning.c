@@ -74,9 +74,10 @@ static void supply_law(sbml_document *d, sbml_reaction *reaction) {
         constant->is_constant = true;
         for (int i = 0; i < reaction->participants.count; i++) {
             const sbml_participant *p = &reaction->participants.items[i];
-            if (p->is_product == is_back)
-                flux =
-                    SBML_OP(d, MULTIPLY, flux, SBML_OP(d, POWER, p->species->leaf, p->coefficient));
+            if (p->is_product != is_back)
+                continue;
+            p->species->is_mentioned = true;
+            flux = SBML_OP(d, MULTIPLY, flux, SBML_OP(d, POWER, p->species->leaf, p->coefficient));
         }
         symbol->rule = RDC_OP(&d->graph, is_back ? RDC_SUBTRACT : RDC_ADD, symbol->rule, flux);
     }

@@ -41,12 +41,20 @@ static bool is_harmless(unsigned code) {
            (code >= 1300000 && code < 1400000) /* render */;
 }
 
+/* A package's `required` on a Level 2 file, which xml.c has judged too. It has no code of its own.
+ */
+static bool is_stray_package(const char *message) {
+    return message && strstr(message, "The L3 package '") &&
+           strstr(message, "' cannot be used in this document");
+}
+
 static void report_faults(sbml_document *d) {
     const sbml_library *sbml = d->library;
     for (unsigned i = 0; i < sbml->SBMLDocument_getNumErrors(sbml->document); i++) {
         const XMLError_t *fault = (const void *)sbml->SBMLDocument_getError(sbml->document, i);
         if (sbml->XMLError_getSeverity(fault) < LIBSBML_SEV_ERROR ||
-            is_harmless(sbml->XMLError_getErrorId(fault)))
+            is_harmless(sbml->XMLError_getErrorId(fault)) ||
+            is_stray_package(sbml->XMLError_getMessage(fault)))
             continue;
         const char *brief = sbml->XMLError_getShortMessage(fault);
         rdc_error(d->context, rdc_sbml_line(d, sbml->XMLError_getLine(fault)),
@@ -59,7 +67,7 @@ static void report_faults(sbml_document *d) {
 static Model_t *open_model(sbml_document *d) {
     sbml_library *sbml = d->library;
     /* The text is UTF-8 by now, whatever its own declaration says. */
-    const char *text = d->source->text, *end = strstr(text, "?>");
+    const char *text = d->core_text, *end = strstr(text, "?>");
     text = end && !strncmp(text, "<?xml ", strlen("<?xml ")) ? end + 2 : text;
     sbml->document = sbml->readSBMLFromString(
         rdc_format(d->arena, "<?xml version=\"1.0\" encoding=\"UTF-8\"?>%s", text));

@@ -12,6 +12,8 @@ enum { DEEPEST = 500, LARGEST_FORMULA = 10000 };
 typedef struct {
     const char *fault;
     int line, formula_size;
+    const xmlNode *layouts;
+    long layouts_start, layouts_end; /* within its opening tag, and past its closing one */
 } guard;
 
 static void stop(xmlParserCtxt *parser, const char *fault) {
@@ -42,6 +44,32 @@ static void on_element(void *data, const xmlChar *name, const xmlChar *prefix, c
     else
         xmlSAX2StartElementNs(data, name, prefix, uri, namespace_count, namespaces, attribute_count,
                               defaulted_count, attributes);
+    if (!g->fault && !g->layouts && parser->nodeNr == 3 && uri &&
+        strstr((const char *)uri, "/layout/") && !strcmp((const char *)name, "listOfLayouts")) {
+        g->layouts = parser->node;
+        g->layouts_start = xmlByteConsumed(parser);
+    }
+}
+
+static void on_element_end(void *data, const xmlChar *name, const xmlChar *prefix,
+                           const xmlChar *uri) {
+    xmlParserCtxt *parser = data;
+    guard *g = parser->_private;
+    if (parser->node == g->layouts)
+        g->layouts_end = xmlByteConsumed(parser);
+    xmlSAX2EndElementNs(data, name, prefix, uri);
+}
+
+/* A libSBML built with layout but without render takes the styles of a diagram for faults. The
+ * diagrams become spaces, so that the lines keep their numbers. */
+static const char *without_layouts(sbml_document *d, const guard *g) {
+    if (g->layouts_start <= 0 || g->layouts_end <= 0 || g->layouts_end > d->source->length)
+        return d->source->text;
+    char *text = rdc_copy(d->arena, d->source->text, (size_t)d->source->length);
+    for (char *c = memrchr(text, '<', (size_t)g->layouts_start); c && c < text + g->layouts_end;
+         c++)
+        *c = *c == '\n' ? '\n' : ' ';
+    return text;
 }
 
 static void parse(sbml_document *d) {
@@ -53,8 +81,10 @@ static void parse(sbml_document *d) {
     parser->_private = &g;
     parser->sax->internalSubset = on_doctype;
     parser->sax->startElementNs = on_element;
-    /* HUGE, since a sampled field is one long text. */
-    d->xml = xmlCtxtReadMemory(parser, d->source->text, d->source->length, NULL, "UTF-8",
+    parser->sax->endElementNs = on_element_end;
+    /* HUGE, since a sampled field is one long text. With no encoding named it takes UTF-8 as it is,
+     * and only then is xmlByteConsumed exact. */
+    d->xml = xmlCtxtReadMemory(parser, d->source->text, d->source->length, NULL, NULL,
                                XML_PARSE_NONET | XML_PARSE_NOERROR | XML_PARSE_NOWARNING |
                                    XML_PARSE_HUGE | XML_PARSE_BIG_LINES | XML_PARSE_IGNORE_ENC);
     const xmlError *error = xmlCtxtGetLastError(parser);
@@ -68,6 +98,8 @@ static void parse(sbml_document *d) {
     else if (!d->xml)
         rdc_error(d->context, rdc_sbml_line(d, g.line), "this is not well-formed XML: %s",
                   *cause ? cause : "it is empty");
+    else
+        d->core_text = without_layouts(d, &g);
 }
 
 /* "comp" in http://www.sbml.org/sbml/level3/version1/comp/version1. */
@@ -77,6 +109,10 @@ static const char *package_name(sbml_document *d, const xmlNs *space) {
     return at ? rdc_copy(d->arena, at + 1, strcspn(at + 1, "/")) : uri;
 }
 
+static bool is_level_3(const xmlNs *space) {
+    return space && strstr((const char *)space->href, "/level3/");
+}
+
 static void check_packages(sbml_document *d, const xmlNode *root) {
     static const char *const accepted[] = {"spatial", "l3v2extendedmath",
                                            /* These have no bearing on the equations. */
@@ -84,6 +120,8 @@ static void check_packages(sbml_document *d, const xmlNode *root) {
     for (const xmlAttr *attribute = root->properties; attribute; attribute = attribute->next) {
         if (!attribute->ns || strcmp((const char *)attribute->name, "required") != 0)
             continue;
+        if (!is_level_3(root->ns) && !is_level_3(attribute->ns))
+            continue; /* Level 2 keeps its diagrams in annotations, and some files say so here. */
         const char *name = package_name(d, attribute->ns);
         bool is_accepted = false;
         for (size_t i = 0; i < sizeof accepted / sizeof *accepted; i++)

@@ -9,6 +9,7 @@ from sbml_builder import (
     event,
     function,
     initially,
+    listed,
     math,
     parameter,
     rate,
@@ -379,9 +380,62 @@ def test_what_changes_is_reported(work):
     assert "s_kf" in work.refusal("simulate", work.path / "model.xml", "--to", 1)
 
 
+def test_a_switch_that_is_off_does_not_make_a_law_mass_action(work):
+    # With the switch at 0, the law is k·A.
+    parts = compartment(), species("A", 1), species("B", 2), parameter("on", 0), parameter("k", 1)
+    laws = reaction("r", "A ->", "k * A * factor"), reaction("s", "B ->", "0")
+    factor = variable("factor", None), always("factor", "1 + on * B")
+    model = work.write("model.xml", document(*parts, *factor, *laws))
+    for on, constant in (0, 1), (1, 3):
+        result = work.run("simulate", model, "--to", 1, "--set", f"on={on}")
+        assert result.means()["A"][-1] == pytest.approx(np.exp(-constant), rel=1e-6)
+
+
+def test_what_has_no_effect_is_left_out_with_a_warning(work):
+    parts = compartment(), species("A", 1), species("water", **FIXED), parameter("k", 1)
+    dose = event("dose", "time == 0", {"A": "A + 1"})
+    lines, messages = convert(work, *parts, reaction("r", "A + water ->", "c * k * A"), dose)
+    assert "A → 0 : k" in lines and not any("water" in line for line in lines)
+    assert "'water' has no value, and is left out" in messages
+    assert "'dose' never happens" in messages and 'initialValue="false"' in messages
+
+
 def decay(constant):
     parts = compartment(), species("A", 1), parameter("k", constant)
     return document(*parts, reaction("r", "A ->", "c * k * A"))
+
+
+LAYOUT, RENDER = (
+    f'xmlns:{name}="http://www.sbml.org/sbml/level3/version1/{name}/version1"'
+    f' {name}:required="false"'
+    for name in ("layout", "render")
+)
+
+
+@pytest.mark.parametrize("space", ["", "\n"])
+def test_a_diagram_with_styles_is_passed_over(work, space):
+    styles = tag("render:listOfGlobalRenderInformation", f"{space}<!-- µ < -->{space}")
+    diagram = tag("layout:listOfLayouts", styles, layout__name="a > b")
+    text = decay(2).replace('version="2"', f'version="2" {LAYOUT} {RENDER}')
+    text = text.replace("<model>", f"<model><!-- {'é' * 70000} -->{diagram}")
+    check(work, text, {"A": np.exp(-2 * T)})
+    work.write("model.xml", text.replace("<listOfReactions>", "<bogus/><listOfReactions>"))
+    line = text[: text.index("<listOfReactions>")].count("\n") + 1
+    assert f"model.xml:{line}:" in work.call("rdc", "model.xml", status=1).stderr
+
+
+def test_level_2_with_the_attributes_of_a_layout(work):
+    older = 'xmlns:old="http://projects.eml.org/bcb/sbml/level2" old:required="false"'
+    law = tag("kineticLaw", math("2 * A"))
+    content = (
+        listed("Compartments", ['<compartment id="c" size="1"/>'])
+        + listed("Species", ['<species id="A" compartment="c" initialConcentration="1"/>'])
+        + '<listOfReactions><reaction id="r">'
+        + listed("Reactants", ['<speciesReference species="A"/>'])
+        + f"{law}</reaction></listOfReactions>"
+    )
+    root = f'xmlns="http://www.sbml.org/sbml/level2/version4" level="2" version="4" {LAYOUT}'
+    check(work, f"<sbml {root} {older}><model>{content}</model></sbml>", {"A": np.exp(-2 * T)})
 
 
 def test_an_edited_file_is_compiled_again(work):
