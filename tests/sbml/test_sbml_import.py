@@ -419,8 +419,8 @@ def test_a_diagram_with_styles_is_passed_over(work, space):
     text = decay(2).replace('version="2"', f'version="2" {LAYOUT} {RENDER}')
     text = text.replace("<model>", f"<model><!-- {'é' * 70000} -->{diagram}")
     check(work, text, {"A": np.exp(-2 * T)})
-    work.write("model.xml", text.replace("<listOfReactions>", "<bogus/><listOfReactions>"))
-    line = text[: text.index("<listOfReactions>")].count("\n") + 1
+    work.write("model.xml", text.replace("<reaction ", '<reaction bogus="1" '))
+    line = text[: text.index("<reaction ")].count("\n") + 1
     assert f"model.xml:{line}:" in work.call("rdc", "model.xml", status=1).stderr
 
 
