@@ -165,15 +165,29 @@ static double observed_order(const double f[3], double ratio) {
     return p;
 }
 
-/* Refines beyond the survey's half steps, whose run differs from the whole steps' by `previous`. */
+/* Each leg takes a whole number of steps. Where that brings a factor close to the next whole one,
+ * the order is judged better by the whole one. */
+static double round_if_cheap(const rd_spatial *self, double factor) {
+    const double steps = rd_survey_steps(&self->survey, &self->timeline, factor);
+    const double more = rd_survey_steps(&self->survey, &self->timeline, ceil(factor));
+    return more <= 1.05 * steps ? ceil(factor) : factor;
+}
+
+/* Refines beyond the survey's half steps, whose run differs from the whole steps' by `previous`.
+ * The whole steps are often too long to show the order. So a costly run is not planned on their
+ * word alone: not when they err far more than the survey's local errors allow, nor for a low order.
+ */
 static rd_status refine(rd_spatial *self, double previous, const rd_observer *client,
                         bool for_adjoint, rd_error *error) {
     const double tolerance = self->tolerance;
-    double f[3] = {0, 1, 2}, order = 2, estimate = isinf(previous) ? 4 * tolerance : previous / 3;
+    double f[3] = {0, 1, 2}, order = 2, most_growth = 16;
+    double estimate =
+        isinf(previous) ? 4 * tolerance : fmin(previous, 10 * self->survey.error_sum) / 3;
     for (int pass = 0; pass < MOST_REFINEMENTS; pass++) {
         f[0] = f[1];
         f[1] = f[2];
-        f[2] *= fmin(16, fmax(1.4, pow(estimate / (AIM * tolerance), 1 / order)));
+        const double growth = pow(estimate / (AIM * tolerance), 1 / order);
+        f[2] = round_if_cheap(self, f[2] * fmin(most_growth, fmax(1.4, growth)));
         if (self->survey.scheme == RD_SCHEME_SPLIT && order < 1.4 &&
             f[2] > 100 * pow(1e-3 / tolerance, 1.0 / 6)) {
             self->survey.is_too_stiff = true;
@@ -187,6 +201,8 @@ static rd_status refine(rd_spatial *self, double previous, const rd_observer *cl
         estimate = self->facts.error_estimate = difference / (pow(f[2] / f[1], order) - 1);
         if (estimate <= ACCEPTED * tolerance)
             return RD_OK;
+        const double if_second_order = difference / (pow(f[2] / f[1], 2) - 1);
+        most_growth = pass ? 16 : fmin(16, fmax(2, sqrt(if_second_order / (AIM * tolerance))));
         previous = difference;
     }
     int worst = 0;

@@ -13,7 +13,7 @@
 static const double SPLIT_LIMIT = 4; /* of hλ */
 /* The local error of a step, against the tolerance. With more slack, the steps are too long to show
  * the order of the scheme. */
-static const double SPLIT_SLACK = 16, IMPLICIT_SLACK = 10, LOOSEST = 0.05;
+static const double SPLIT_SLACK = 6, IMPLICIT_SLACK = 10, LOOSEST = 0.05;
 static const double MOST_GROWTH = 4;
 enum { MOST_STEPS = 4000000, MOST_SETTLING_STEPS = 3000, QUIET_STEPS = 3 };
 
@@ -329,15 +329,22 @@ rd_status rd_survey_run(rd_survey *survey, rd_march *march, rd_scheme scheme, do
     return status;
 }
 
-static int leg_steps(const rd_survey *survey, int leg, double factor) {
-    return (int)ceil(factor * (survey->leg_start[leg + 1] - survey->leg_start[leg] - 1) - 1e-6);
+static double leg_steps(const rd_survey *survey, int leg, double factor) {
+    return ceil(factor * (survey->leg_start[leg + 1] - survey->leg_start[leg] - 1) - 1e-6);
+}
+
+double rd_survey_steps(const rd_survey *survey, const rd_timeline *timeline, double factor) {
+    double steps = 0;
+    for (int leg = 0; leg < timeline->count; leg++)
+        steps += leg_steps(survey, leg, factor);
+    return steps;
 }
 
 /* Spreads the new times evenly over the index of the old, which keeps the old steps' proportions.
  */
 static void resample(const rd_survey *survey, int leg, int steps, rd_node *nodes) {
     const rd_node *old = survey->nodes + survey->leg_start[leg];
-    const int old_steps = leg_steps(survey, leg, 1);
+    const int old_steps = (int)leg_steps(survey, leg, 1);
     for (int i = 0; i < steps; i++) {
         const double place = (double)i * old_steps / steps;
         const rd_node *before = &old[(int)place];
@@ -350,21 +357,21 @@ static void resample(const rd_survey *survey, int leg, int steps, rd_node *nodes
 rd_status rd_survey_refine(const rd_survey *survey, double factor, rd_march *march, long *steps,
                            rd_error *error) {
     const rd_timeline *timeline = march->timeline;
-    if (factor * (survey->time_count - timeline->count) > MOST_STEPS)
+    const double total = rd_survey_steps(survey, timeline, factor);
+    if (total > MOST_STEPS)
         return rd_fail(error, RD_NUMERICAL, "the tolerance would take over %d steps: loosen --tol",
                        MOST_STEPS);
-    size_t room = 1 + (size_t)march->stepper->system->experiment->spec->event_count;
-    for (int leg = 0; leg < timeline->count; leg++)
-        room += 2 * (size_t)leg_steps(survey, leg, factor) + 1;
+    const size_t room = 1 + (size_t)march->stepper->system->experiment->spec->event_count +
+                        2 * (size_t)total + (size_t)timeline->count;
     free(march->ops);
     rd_op *ops = march->ops = calloc(room, sizeof *ops);
     rd_node *nodes = calloc(room, sizeof *nodes);
     const bool is_made = ops && nodes;
     int count = 0, visit = -1;
-    *steps = 0;
+    *steps = (long)total;
     for (int leg = 0; is_made && leg < timeline->count; leg++) {
         const rd_stop *stop = &timeline->stops[leg];
-        const int first = count, n = leg_steps(survey, leg, factor);
+        const int first = count, n = (int)leg_steps(survey, leg, factor);
         if (n > 0) {
             resample(survey, leg, n, nodes);
             count +=
@@ -375,7 +382,6 @@ rd_status rd_survey_refine(const rd_survey *survey, double factor, rd_march *mar
             ops[count++] = (rd_op){
                 .kind = RD_OP_EVENT, .visit = -1, .event = stop->events[i], .from = stop->time};
         visit = stop->is_visited ? leg : -1;
-        *steps += n;
     }
     if (is_made)
         ops[count++] = (rd_op){.kind = RD_OP_END, .visit = visit};

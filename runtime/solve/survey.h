@@ -22,6 +22,9 @@ typedef struct {
 rd_status rd_survey_run(rd_survey *survey, rd_march *march, rd_scheme scheme, double tolerance,
                         const rd_observer *observer, double *peaks, rd_error *error);
 
+/* The steps that rd_survey_refine would give. */
+double rd_survey_steps(const rd_survey *survey, const rd_timeline *timeline, double factor);
+
 /* Gives the march the survey's steps, each cut into `factor` parts, which need not be whole. */
 rd_status rd_survey_refine(const rd_survey *survey, double factor, rd_march *march, long *steps,
                            rd_error *error);

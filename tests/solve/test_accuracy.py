@@ -108,10 +108,10 @@ time to 1 every 1
 @pytest.mark.parametrize("method", METHODS)
 def test_second_order_in_time(work, method):
     other = METHODS[method == "auto"]
-    exact = work.run("simulate", BINDING, "--tol", 1e-9, "--method", other).means()["C"][-1]
+    exact = work.run("simulate", BINDING, "--tol", 1e-10, "--method", other).means()["C"][-1]
     steps, errors = [], []
     # In longer steps, the reactions' error of third order cancels part of the splitting's.
-    for tolerance in (1e-5, 1e-6, 1e-7):
+    for tolerance in (1e-6, 1e-7, 1e-8):
         result = work.run("simulate", BINDING, "--tol", tolerance, "--method", method)
         steps.append(result["settings"]["steps"])
         errors.append(abs(result.means()["C"][-1] - exact))
