@@ -102,12 +102,19 @@ bool rd_check_constants(rd_builder *builder);
 const char *rd_resolve_path(rd_builder *builder, const char *path);
 bool rd_is_spatial(rd_builder *builder, const rd_experiment_spec *spec);
 bool rd_read_sources(rd_builder *builder);
+void rd_free_sources(rd_builder *builder);
+
+/* Times for `count` frames or rows, from the options or else at this interval, if it is known. */
+bool rd_assign_times(rd_builder *builder, rd_source *source, int count, double interval);
+
+/* ---- columns.c: the tables ---- */
+
+bool rd_read_table_source(rd_builder *builder, rd_source *source, const char *path);
 
 /* Settles which columns of the tables are positions, and which one each operand means. */
 bool rd_bind_columns(rd_builder *builder, int dims);
 bool rd_is_value_column(const rd_source *source, int column);
 bool rd_has_positions(const rd_source *source);
-void rd_free_sources(rd_builder *builder);
 
 /* ---- lattice.c, domain.c, threshold.c: space ---- */
 
