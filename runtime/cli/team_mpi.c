@@ -5,6 +5,8 @@
 #include <mpi.h>
 #include <time.h>
 
+#include "runtime/cli/launcher.h"
+
 /* A blocking call would spin, and take a processor from a rank that is still at work. */
 static void sleep_until_done(MPI_Request request) {
     long pause = 1000;
@@ -27,21 +29,34 @@ static void merge(double *values, size_t count) {
     }
 }
 
-bool cli_team_join(cli_team *team, char **arguments) {
-    (void)arguments;
+static void join_world(cli_team *team) {
     int provided;
     MPI_Comm machine;
-    *team = (cli_team){.team = {.merge = merge}};
     MPI_Init_thread(NULL, NULL, MPI_THREAD_FUNNELED, &provided);
     MPI_Comm_rank(MPI_COMM_WORLD, &team->team.rank);
     MPI_Comm_size(MPI_COMM_WORLD, &team->team.size);
     MPI_Comm_split_type(MPI_COMM_WORLD, MPI_COMM_TYPE_SHARED, 0, MPI_INFO_NULL, &machine);
     MPI_Comm_size(machine, &team->local_size);
     MPI_Comm_free(&machine);
-    return true;
+}
+
+bool cli_team_join(cli_team *team, char **arguments) {
+    (void)arguments;
+    *team = (cli_team){.team = {.size = 1, .merge = merge}, .local_size = 1};
+    const cli_launch launch = cli_find_launch();
+    if (launch.kind != CLI_ALONE && launch.kind != CLI_UNJOINABLE)
+        join_world(team);
+    if (team->team.size > 1 || cli_go_without_team(launch))
+        return true;
+    cli_team_leave();
+    return false;
 }
 
 void cli_team_leave(void) {
+    int has_joined;
+    MPI_Initialized(&has_joined);
+    if (!has_joined)
+        return;
     double nothing = 0;
     merge(&nothing, 1);
     MPI_Finalize();
