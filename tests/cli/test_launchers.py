@@ -4,7 +4,7 @@ sets; those of Hydra are as MPICH 4.0.2 sets them."""
 import pytest
 from support import BUILD
 
-MODEL = "A -> B : 1\ninitial A = 1\ntime to 1 every 0.5\n"
+MODEL = "A -> B : 1\ninitial A = 1\ninitial B = 0\ntime to 1 every 0.5\n"
 STEP = {"SLURM_STEP_NUM_TASKS": "3", "SLURM_PROCID": "{rank}"}
 PMI = {"PMI_SIZE": "3", "PMI_RANK": "{rank}"}
 HYDRA = {**PMI, "MPI_LOCALNRANKS": "3"}
