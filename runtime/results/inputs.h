@@ -5,7 +5,7 @@
 #include "runtime/load/load.h"
 #include "runtime/results/json.h"
 
-/* Appends {path, sha256} to the list for each source and data file that is not yet in it. */
+/* Appends {path, sha256} to the list, once for each source and data file. */
 rd_status rd_list_inputs(const rd_loaded *loaded, json_t *inputs, rd_error *error);
 
 #endif
