@@ -21,9 +21,10 @@ struct rd_evaluator {
     const rd_problem *problem;
     double tolerance; /* 0 for the defaults */
     part *parts;
-    int threads;         /* the most that an experiment uses */
-    size_t *free_values; /* the unknowns, and the fields of one cell */
-    int free_count;
+    bool has_space;
+    int threads; /* the most that an experiment uses */
+    /* Without entries. It tells which unknowns, and fields of one cell, each experiment reads. */
+    rd_jacobian reads;
     double *moved; /* values, for differences; made when first needed */
     rd_pool pool;
 };
@@ -55,6 +56,21 @@ static rd_status create_part(rd_evaluator *self, int index, const rd_solver_opti
                              memory / (size_t)problem->experiment_count, &p->spatial, error);
 }
 
+static rd_status find_reads(rd_evaluator *self, rd_error *error) {
+    const rd_problem *problem = self->problem;
+    size_t *which = RD_NEW(&self->pool, size_t, problem->unknown_count + problem->field_count);
+    if (!which)
+        return rd_out_of_memory(error);
+    int count = 0;
+    for (int i = 0; i < problem->unknown_count; i++)
+        which[count++] = (size_t)problem->unknowns[i];
+    for (int i = 0; i < problem->field_count; i++)
+        if (self->parts[problem->fields[i].experiment].mixed)
+            which[count++] = problem->fields[i].offset;
+    return rd_jacobian_lay_out(&self->reads, problem, which, count) ? RD_OK
+                                                                    : rd_out_of_memory(error);
+}
+
 rd_status rd_evaluator_create(const rd_problem *problem, const rd_solver_options *options,
                               rd_evaluator **evaluator, rd_error *error) {
     rd_evaluator *self = *evaluator = calloc(1, sizeof *self);
@@ -63,21 +79,17 @@ rd_status rd_evaluator_create(const rd_problem *problem, const rd_solver_options
     self->problem = problem;
     self->tolerance = options->tolerance;
     self->parts = RD_NEW(&self->pool, part, problem->experiment_count);
-    self->free_values = RD_NEW(&self->pool, size_t, problem->unknown_count + problem->field_count);
+    self->has_space = rd_has_space(problem);
     rd_status status = self->pool.failed ? rd_out_of_memory(error) : RD_OK;
     for (int i = 0; i < problem->experiment_count && !status; i++)
         status = create_part(self, i, options, error);
+    if (!status)
+        status = find_reads(self, error);
     if (status) {
         rd_evaluator_free(self);
         *evaluator = NULL;
-        return status;
     }
-    for (int i = 0; i < problem->unknown_count; i++)
-        self->free_values[self->free_count++] = (size_t)problem->unknowns[i];
-    for (int i = 0; i < problem->field_count; i++)
-        if (self->parts[problem->fields[i].experiment].mixed)
-            self->free_values[self->free_count++] = problem->fields[i].offset;
-    return RD_OK;
+    return status;
 }
 
 void rd_evaluator_free(rd_evaluator *evaluator) {
@@ -88,11 +100,11 @@ void rd_evaluator_free(rd_evaluator *evaluator) {
         rd_mixed_free(evaluator->parts[i].mixed);
         rd_system_free(&evaluator->parts[i].system);
     }
+    rd_jacobian_free(&evaluator->reads);
     rd_pool_free(&evaluator->pool);
     free(evaluator);
 }
 
-/* The scoring's arrays are the whole problem's here, and are cut to the experiment's. */
 static rd_status run_part(const rd_evaluator *self, part *p, rd_scoring scoring, bool keep_steps,
                           rd_outcome *outcome, rd_error *error) {
     const double fallback = p->mixed ? RD_MIXED_TOLERANCE : RD_SPATIAL_TOLERANCE;
@@ -100,10 +112,8 @@ static rd_status run_part(const rd_evaluator *self, part *p, rd_scoring scoring,
                               .keep_steps = keep_steps,
                               .gradient = scoring.gradient};
     /* A tolerance meant for space would leave a well-mixed experiment too rough for differences. */
-    if (p->mixed && rd_has_space(self->problem))
+    if (p->mixed && self->has_space)
         request.tolerance = fmin(request.tolerance, RD_MIXED_TOLERANCE);
-    scoring.residuals = scoring.residuals ? scoring.residuals + p->first_residual : NULL;
-    scoring.jacobian = scoring.jacobian ? scoring.jacobian + p->first_residual : NULL;
     scoring.count = p->mixed ? scoring.count : 0;
     const rd_observer observer = rd_scorer_begin(p->scorer, &scoring);
     rd_run_facts facts = {0};
@@ -136,11 +146,25 @@ typedef struct {
     rd_status status;
 } evaluation;
 
+/* The part of the whole problem's scoring that concerns one experiment. */
+static rd_scoring cut_scoring(const rd_evaluator *self, rd_scoring scoring, int index) {
+    if (scoring.residuals)
+        scoring.residuals += self->parts[index].first_residual;
+    if (scoring.jacobian)
+        scoring.jacobian += self->parts[index].first_residual;
+    if (scoring.gradient) {
+        scoring.which = self->reads.blocks[index].which;
+        scoring.count = self->reads.blocks[index].count;
+    }
+    return scoring;
+}
+
 static void run_each_part(void *context) {
     evaluation *e = context;
-    for (int i = 0; i < e->evaluator->problem->experiment_count && !e->status; i++)
-        e->status = run_part(e->evaluator, &e->evaluator->parts[i], *e->scoring, e->keep_steps,
-                             e->outcome, e->error);
+    rd_evaluator *self = e->evaluator;
+    for (int i = 0; i < self->problem->experiment_count && !e->status; i++)
+        e->status = run_part(self, &self->parts[i], cut_scoring(self, *e->scoring, i),
+                             e->keep_steps, e->outcome, e->error);
 }
 
 static rd_status run_parts(rd_evaluator *self, const rd_scoring *scoring, bool keep_steps,
@@ -179,8 +203,6 @@ rd_status rd_evaluate(rd_evaluator *evaluator, const double *values, const rd_re
     const rd_scoring scoring = {.values = values,
                                 .sink = request->sink,
                                 .residuals = request->residuals,
-                                .which = evaluator->free_values,
-                                .count = gradient ? evaluator->free_count : 0,
                                 .gradient = gradient};
     rd_status status = run_parts(evaluator, &scoring, request->keep_steps, outcome, error);
     if (status || !gradient)
@@ -192,13 +214,30 @@ rd_status rd_evaluate(rd_evaluator *evaluator, const double *values, const rd_re
     return check_gradient(problem, gradient, error);
 }
 
+static rd_status prepare_moved(rd_evaluator *self, const double *values, rd_error *error) {
+    if (!self->moved)
+        self->moved = RD_NEW(&self->pool, double, self->problem->value_count);
+    if (!self->moved)
+        return rd_out_of_memory(error);
+    memcpy(self->moved, values, sizeof *values * self->problem->value_count);
+    return RD_OK;
+}
+
+/* Moves one value for a difference, within its bounds, and returns by how much. */
+static double move_value(rd_evaluator *self, const double *values, size_t index) {
+    const double size = rd_difference_step(self->problem, values, index);
+    const bool has_room = values[index] + size <= rd_value_range(self->problem, index).upper;
+    self->moved[index] += has_room ? size : -size;
+    return self->moved[index] - values[index];
+}
+
 rd_status rd_linearise(rd_evaluator *evaluator, const double *values, const size_t *which,
                        int count, double *residuals, double *jacobian, rd_error *error) {
     rd_evaluator *self = evaluator;
     const rd_problem *problem = self->problem;
     const size_t length = rd_residual_count(problem);
     rd_outcome outcome;
-    if (!rd_has_space(problem)) {
+    if (!self->has_space) {
         const rd_scoring scoring = {.values = values,
                                     .residuals = residuals,
                                     .which = which,
@@ -207,20 +246,14 @@ rd_status rd_linearise(rd_evaluator *evaluator, const double *values, const size
                                     .column_length = length};
         return run_parts(self, &scoring, true, &outcome, error);
     }
-    if (!self->moved)
-        self->moved = RD_NEW(&self->pool, double, problem->value_count);
-    if (!self->moved)
-        return rd_out_of_memory(error);
-    memcpy(self->moved, values, sizeof *values * problem->value_count);
-    rd_status status = run_parts(self, &(rd_scoring){.values = values, .residuals = residuals},
-                                 true, &outcome, error);
+    rd_status status = prepare_moved(self, values, error);
+    if (!status)
+        status = run_parts(self, &(rd_scoring){.values = values, .residuals = residuals}, true,
+                           &outcome, error);
     for (int j = 0; j < count && !status; j++) {
         const size_t index = which[j];
-        const double size = rd_difference_step(problem, values, index);
         double *column = jacobian + (size_t)j * length;
-        self->moved[index] +=
-            values[index] + size <= rd_value_range(problem, index).upper ? size : -size;
-        const double step = self->moved[index] - values[index];
+        const double step = move_value(self, values, index);
         status = run_parts(self, &(rd_scoring){.values = self->moved, .residuals = column}, true,
                            &outcome, error);
         self->moved[index] = values[index];
@@ -228,4 +261,63 @@ rd_status rd_linearise(rd_evaluator *evaluator, const double *values, const size
             column[i] = (column[i] - residuals[i]) / step;
     }
     return status;
+}
+
+typedef struct {
+    rd_evaluator *evaluator;
+    const double *values;
+    double *residuals;
+    const rd_jacobian *jacobian;
+    rd_outcome outcome;
+    rd_error *error;
+    rd_status status;
+} linearisation;
+
+static rd_status linearise_part(linearisation *l, int index) {
+    rd_evaluator *self = l->evaluator;
+    part *p = &self->parts[index];
+    const rd_jacobian_block *block = &l->jacobian->blocks[index];
+    double *residuals = l->residuals + block->first_row;
+    rd_scoring scoring = {.values = l->values, .residuals = residuals};
+    if (!self->has_space) {
+        scoring.which = block->which;
+        scoring.count = block->count;
+        scoring.jacobian = block->entries;
+        scoring.column_length = block->rows;
+        return run_part(self, p, scoring, true, &l->outcome, l->error);
+    }
+    rd_status status = run_part(self, p, scoring, true, &l->outcome, l->error);
+    scoring.values = self->moved;
+    for (int j = 0; j < block->count && !status; j++) {
+        const size_t value = block->which[j];
+        const double step = move_value(self, l->values, value);
+        double *column = block->entries + (size_t)j * block->rows;
+        scoring.residuals = column;
+        status = run_part(self, p, scoring, true, &l->outcome, l->error);
+        self->moved[value] = l->values[value];
+        for (size_t i = 0; i < block->rows; i++)
+            column[i] = (column[i] - residuals[i]) / step;
+    }
+    return status;
+}
+
+static void linearise_each_part(void *context) {
+    linearisation *l = context;
+    for (int i = 0; i < l->jacobian->block_count && !l->status; i++)
+        l->status = linearise_part(l, i);
+}
+
+rd_status rd_linearise_blocks(rd_evaluator *evaluator, const double *values, double *residuals,
+                              const rd_jacobian *jacobian, rd_error *error) {
+    linearisation l = {.evaluator = evaluator,
+                       .values = values,
+                       .residuals = residuals,
+                       .jacobian = jacobian,
+                       .error = error};
+    if (evaluator->has_space)
+        l.status = prepare_moved(evaluator, values, error);
+    rd_with_threads(evaluator->threads, linearise_each_part, &l);
+    if (!l.status && !isfinite(l.outcome.objective))
+        return rd_fail(error, RD_NUMERICAL, "the objective overflows");
+    return l.status;
 }

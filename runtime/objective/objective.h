@@ -2,6 +2,7 @@
 #ifndef RD_OBJECTIVE_H
 #define RD_OBJECTIVE_H
 
+#include "runtime/objective/jacobian.h"
 #include "runtime/problem/problem.h"
 #include "runtime/solve/options.h"
 
@@ -61,5 +62,10 @@ size_t rd_residual_count(const rd_problem *problem);
  * differences over the kept steps, which are good to about six digits. Gains are refitted. */
 rd_status rd_linearise(rd_evaluator *evaluator, const double *values, const size_t *which,
                        int count, double *residuals, double *jacobian, rd_error *error);
+
+/* The same, into a Jacobian that is laid out for this problem and allocated. Each experiment is
+ * differentiated only by the values that it reads. */
+rd_status rd_linearise_blocks(rd_evaluator *evaluator, const double *values, double *residuals,
+                              const rd_jacobian *jacobian, rd_error *error);
 
 #endif

@@ -4,54 +4,140 @@
 #include "runtime/stats/combinations.h"
 
 #include <lapacke.h>
+#include <math.h>
+#include <stdlib.h>
 
 /* The combinations of a larger group are too long to read. */
 enum { LARGEST_NAMED = 8 };
 
+/* The correlation above which two unknowns belong together. Any share in a direction that the data
+ * do not see counts, if it is clear of the Jacobian's error. */
+static const double seen_link = 0.4, unseen_link = 0.01;
+
 typedef struct {
     const rd_problem *problem;
-    const double *values, *seen, *unseen;
+    const double *values;
+    const rd_pseudoinverse *inverse;
+    double variance;
     rd_uncertainty *result;
+    bool *is_placed;   /* per unknown: in a group, or in need of none */
+    double *deviation; /* per unknown: the root of its covariance with itself */
+    /* The unknowns that may be linked with those of other experiments, and the ones of them that
+     * may still lack a group. */
+    bool *reaches_out;
+    int *waiting;
+    int waiting_count;
 } context;
 
-static bool correlates(const double *matrix, int count, int a, int b, double level) {
-    return fabs(matrix[a * count + b]) >
-           level * sqrt(matrix[a * count + a]) * sqrt(matrix[b * count + b]);
+/* What a change of a value is relative to. */
+static double natural_unit(double value) {
+    return value != 0 ? value : 1;
+}
+
+/* Takes a relative change of an unknown to the pseudoinverse's units. */
+static double unit_of(const context *c, int a) {
+    return c->inverse->scale[a] * natural_unit(c->values[c->problem->unknowns[a]]);
+}
+
+static bool is_free(const context *c, int a) {
+    return c->result->intervals[a].is_free;
+}
+
+/* Of two unknowns that are both free, or both not. */
+static double covariance(const context *c, int a, int b) {
+    return is_free(c, a) ? rd_unseen(c->inverse, a, b) : c->variance * rd_seen(c->inverse, a, b);
+}
+
+static double link_level(const context *c, int a) {
+    return is_free(c, a) ? unseen_link : seen_link;
 }
 
 static bool are_linked(const context *c, int a, int b) {
-    const rd_interval *intervals = c->result->intervals;
-    int count = c->problem->unknown_count;
-    if (intervals[a].is_free || intervals[b].is_free)
-        return correlates(c->unseen, count, a, b, 0.01);
-    return correlates(c->seen, count, a, b, 0.4);
+    return is_free(c, a) == is_free(c, b) &&
+           fabs(covariance(c, a, b)) > link_level(c, a) * c->deviation[a] * c->deviation[b];
 }
 
-static int gather(const context *c, int first, bool *is_placed, int *members) {
+/* Unknowns of two experiments correlate only through the shared ones. One that owes too little of
+ * its spread to those need only be tried against its own experiment's. */
+static void prepare(context *c) {
+    for (int a = 0; a < c->problem->unknown_count; a++) {
+        c->is_placed[a] = c->result->intervals[a].is_identifiable;
+        if (c->is_placed[a])
+            continue;
+        c->deviation[a] = sqrt(covariance(c, a, a));
+        const double common = is_free(c, a) ? rd_unseen_in_common(c->inverse, a)
+                                            : c->variance * rd_seen_in_common(c->inverse, a);
+        c->reaches_out[a] = sqrt(common) > link_level(c, a) * c->deviation[a];
+        if (c->reaches_out[a])
+            c->waiting[c->waiting_count++] = a;
+    }
+}
+
+static int compare_ints(const void *a, const void *b) {
+    return *(const int *)a - *(const int *)b;
+}
+
+static bool claim(context *c, int a, int b) {
+    if (b >= c->problem->unknown_count || c->is_placed[b] || !are_linked(c, a, b))
+        return false;
+    c->is_placed[b] = true;
+    return true;
+}
+
+/* Lists and places the unknowns without a group that are linked with a. Returns how many. */
+static int claim_neighbours(context *c, int a, int *found) {
+    const rd_jacobian *jacobian = c->inverse->jacobian;
+    int count = 0;
+    if (jacobian->owner[a] != RD_SHARED_COLUMN) {
+        const rd_jacobian_block *block = &jacobian->blocks[jacobian->owner[a]];
+        for (int j = 0; j < block->own_count; j++)
+            if (claim(c, a, block->columns[j]))
+                found[count++] = block->columns[j];
+    }
+    if (c->reaches_out[a]) {
+        int kept = 0;
+        for (int i = 0; i < c->waiting_count; i++) {
+            const int b = c->waiting[i];
+            if (claim(c, a, b))
+                found[count++] = b;
+            if (!c->is_placed[b])
+                c->waiting[kept++] = b;
+        }
+        c->waiting_count = kept;
+    }
+    qsort(found, (size_t)count, sizeof *found, compare_ints);
+    return count;
+}
+
+static int gather(context *c, int first, int *members) {
     int count = 1;
     members[0] = first;
-    is_placed[first] = true;
+    c->is_placed[first] = true;
     for (int next = 0; next < count; next++)
-        for (int b = 0; b < c->problem->unknown_count; b++)
-            if (!is_placed[b] && are_linked(c, members[next], b)) {
-                is_placed[b] = true;
-                members[count++] = b;
-            }
+        count += claim_neighbours(c, members[next], members + count);
     return count;
+}
+
+/* For relative changes, in the directions that the data see. */
+static double seen(const context *c, int a, int b) {
+    return c->variance * rd_seen(c->inverse, a, b) / (unit_of(c, a) * unit_of(c, b));
+}
+
+/* The same for the other directions, whose size is arbitrary. */
+static double unseen(const context *c, int a, int b) {
+    return is_free(c, a) ? rd_unseen(c->inverse, a, b) / (unit_of(c, a) * unit_of(c, b)) : 0;
 }
 
 /* Leaves the well-determined directions in the first rows of `matrix`, and returns their number. */
 static int find_directions(const context *c, const int *members, int n, double *matrix) {
-    int count = c->problem->unknown_count;
     double smallest = INFINITY, variances[LARGEST_NAMED];
     for (int a = 0; a < n; a++)
-        smallest = fmin(smallest, c->unseen[members[a] * (count + 1)]);
+        smallest = fmin(smallest, unseen(c, members[a], members[a]));
     double weight = smallest > 0 ? 1e4 / smallest : 0;
     for (int a = 0; a < n; a++)
-        for (int b = 0; b < n; b++) {
-            int at = members[a] * count + members[b];
-            matrix[a * n + b] = c->seen[at] + weight * c->unseen[at];
-        }
+        for (int b = 0; b < n; b++)
+            matrix[a * n + b] =
+                seen(c, members[a], members[b]) + weight * unseen(c, members[a], members[b]);
     if (LAPACKE_dsyev(LAPACK_COL_MAJOR, 'V', 'U', n, matrix, n, variances) != 0)
         return 0;
     /* Two standard deviations of a product of two are then within half a decade. */
@@ -119,7 +205,7 @@ static const char *write_direction(const context *c, const int *members, double 
     bool is_positive = true;
     for (int j = 0; j < n; j++) {
         double value = c->values[c->problem->unknowns[members[j]]];
-        factors[j] = fabs(powers[j]) < 1e-3 ? 0 : powers[j] / rd_natural_unit(value);
+        factors[j] = fabs(powers[j]) < 1e-3 ? 0 : powers[j] / natural_unit(value);
         first = first != 0 ? first : factors[j];
         factors[j] = first != 0 ? factors[j] / first : 0;
         is_positive &= value > 0;
@@ -150,22 +236,31 @@ static void add_combination(const context *c, const int *members, int n) {
         (rd_combination){n, members, found, texts};
 }
 
-rd_status rd_find_combinations(const rd_problem *problem, const double *values, const double *seen,
-                               const double *unseen, rd_uncertainty *result, rd_error *error) {
-    context c = {problem, values, seen, unseen, result};
-    int count = problem->unknown_count;
-    bool *is_placed = RD_NEW(&result->pool, bool, count);
+rd_status rd_find_combinations(const rd_problem *problem, const double *values,
+                               const rd_pseudoinverse *inverse, double variance,
+                               rd_uncertainty *result, const rd_algebra *algebra) {
+    const int count = problem->unknown_count;
+    context c = {.problem = problem,
+                 .values = values,
+                 .inverse = inverse,
+                 .variance = variance,
+                 .result = result,
+                 .is_placed = RD_NEW(algebra->pool, bool, count),
+                 .deviation = RD_NEW(algebra->pool, double, count),
+                 .reaches_out = RD_NEW(algebra->pool, bool, count),
+                 .waiting = RD_NEW(algebra->pool, int, count)};
     int *members = RD_NEW(&result->pool, int, count);
     result->combinations = RD_NEW(&result->pool, rd_combination, count);
-    if (result->pool.failed)
-        return rd_out_of_memory(error);
-    for (int a = 0; a < count; a++)
-        is_placed[a] = result->intervals[a].is_identifiable;
+    if (result->pool.failed || algebra->pool->failed)
+        return rd_out_of_memory(algebra->error);
+    prepare(&c);
     for (int a = 0; a < count; a++) {
-        int n = is_placed[a] ? 0 : gather(&c, a, is_placed, members);
+        if (rd_algebra_poll(algebra))
+            return RD_INTERRUPTED;
+        int n = c.is_placed[a] ? 0 : gather(&c, a, members);
         if (n > 1)
             add_combination(&c, members, n);
         members += n;
     }
-    return result->pool.failed ? rd_out_of_memory(error) : RD_OK;
+    return result->pool.failed ? rd_out_of_memory(algebra->error) : RD_OK;
 }

@@ -2,18 +2,12 @@
 #ifndef RD_COMBINATIONS_H
 #define RD_COMBINATIONS_H
 
-#include <math.h>
-
+#include "runtime/stats/pseudoinverse.h"
 #include "runtime/stats/uncertainty.h"
 
-/* What a change of a value is relative to. */
-static inline double rd_natural_unit(double value) {
-    return value != 0 ? value : 1;
-}
-
-/* Both matrices are over the unknown numbers, for relative changes: `seen` is the covariance in the
- * directions that the data see, and `unseen` spans the others. Needs the result's intervals. */
-rd_status rd_find_combinations(const rd_problem *problem, const double *values, const double *seen,
-                               const double *unseen, rd_uncertainty *result, rd_error *error);
+/* `variance` is that of a typical residual. Needs the result's intervals. */
+rd_status rd_find_combinations(const rd_problem *problem, const double *values,
+                               const rd_pseudoinverse *inverse, double variance,
+                               rd_uncertainty *result, const rd_algebra *algebra);
 
 #endif

@@ -1,21 +1,17 @@
 /* Intervals from the linearised model.
  *
  * A is the Jacobian of the weighted residuals, with a column for each unknown number and for each
- * cell of each unknown field; gains are refitted inside it. With its columns scaled to length 1 by
- * D, A D⁻¹ = U S Vᵀ. Singular values at the level of A's own error count as 0. A change e of the
- * residuals moves unknown j by pⱼ·e, where pⱼ = U S⁻¹ Vᵀ eⱼ / Dⱼ, so its variance is Σᵢ pⱼᵢ²
- * var(rᵢ). That holds for any weights, and so for observations of unequal unstated noise, cut cells
- * and `objective integral`, where the weights of J are not inverse variances. The degrees of
- * freedom of such a sum are Welch and Satterthwaite's. */
+ * cell of each unknown field; gains are refitted inside it. Its pseudoinverse (pseudoinverse.c)
+ * tells how far each residual moves each unknown, and which directions the data do not see at all.
+ * With the noise of the residuals, that gives each unknown's variance (spread.c). */
 #include "runtime/stats/uncertainty.h"
 
-#include <lapacke.h>
-#include <limits.h>
 #include <math.h>
 
 #include "runtime/fit/scale.h"
 #include "runtime/stats/combinations.h"
 #include "runtime/stats/distributions.h"
+#include "runtime/stats/spread.h"
 
 /* Columns for fields may cost about 20 s of solving, and as much of algebra. */
 static const double most_operations = 2e10;
@@ -28,12 +24,11 @@ typedef struct {
     const rd_problem *problem;
     const rd_residuals *residuals;
     const double *values;
-    size_t rows, columns;
-    int order, rank; /* singular values in all, and above the floor */
-    double floor;
-    double resolution;          /* the relative error of a value that the solver alone may cause */
-    double *u, *s, *vt, *scale; /* column-major; u is A at first */
-    double *leverage;           /* per group: the degrees of freedom that the unknowns take */
+    const rd_solver_options *solver;
+    rd_jacobian jacobian;
+    rd_pseudoinverse inverse;
+    double resolution; /* the relative error of a value that the solver alone may cause */
+    double *leverage;  /* per group: the degrees of freedom that the unknowns take */
     rd_pool pool;
 } linear_model;
 
@@ -52,26 +47,47 @@ static double solve_operations(const rd_problem *problem, const rd_outcome *outc
            (problem->model->network.operation_count + 50.0 * problem->model->species_count);
 }
 
+/* Of the singular value decomposition of a matrix. */
+static double decomposition_operations(double rows, double columns) {
+    return (6 * rows + 20 * columns) * columns * columns;
+}
+
+/* The larger of the work of algebra and of solving. */
+static double count_operations(const linear_model *model, const rd_outcome *outcome) {
+    const rd_jacobian *a = &model->jacobian;
+    double algebra = decomposition_operations((double)a->rows, a->shared_count);
+    double solves = 0;
+    for (const rd_jacobian_block *block = a->blocks; block < a->blocks + a->block_count; block++) {
+        algebra += decomposition_operations((double)block->rows, block->own_count);
+        solves += (double)block->count / a->block_count;
+    }
+    return fmax(algebra, 2 * solves * solve_operations(model->problem, outcome));
+}
+
+static double count_bytes(const rd_jacobian *a) {
+    const double shared = a->shared_count;
+    double numbers = (double)a->entry_count + (double)a->rows * (shared + 2) +
+                     (2.0 * a->column_count + 4 * shared) * shared;
+    for (const rd_jacobian_block *block = a->blocks; block < a->blocks + a->block_count; block++)
+        numbers += 3.0 * block->own_count * block->own_count;
+    return sizeof(double) * numbers;
+}
+
 /* From counts, so that the same fit has intervals on every machine or on none. */
 static const char *find_obstacle(const linear_model *model, const rd_outcome *outcome,
-                                 const rd_solver_options *solver, rd_pool *pool) {
-    double n = (double)model->rows, m = (double)model->columns;
-    double bytes = 8 * (n * (m + 2) + 3 * m * m);
+                                 rd_pool *pool) {
+    const rd_solver_options *solver = model->solver;
+    const double bytes = count_bytes(&model->jacobian);
     if (solver->interrupt && *solver->interrupt)
         return "the run was interrupted";
     if (model->problem->unknown_count == 0)
         return "no number is unknown";
-    if (model->problem->field_count > 0 &&
-        fmax(6 * n * m * m + 20 * m * m * m, 2 * m * solve_operations(model->problem, outcome)) >
-            most_operations)
+    if (model->problem->field_count > 0 && count_operations(model, outcome) > most_operations)
         return rd_pool_format(
             pool,
-            "allowing for the %zu unknown values in the fields would cost too "
+            "allowing for the %d unknown values in the fields would cost too "
             "much, and holding them fixed would give intervals that are far too narrow",
-            model->columns - (size_t)model->problem->unknown_count);
-    if (n * m > INT_MAX)
-        return "the Jacobian of the residuals is too large for LAPACK; `bin` makes the data "
-               "smaller";
+            model->jacobian.column_count - model->problem->unknown_count);
     if (bytes > (double)(solver->memory ? solver->memory : RD_DEFAULT_MEMORY))
         return rd_pool_format(pool, "the Jacobian of the residuals needs --memory %.0fM",
                               ceil(bytes / 0x1p20));
@@ -89,62 +105,34 @@ static void list_columns(const rd_problem *problem, size_t *which) {
     }
 }
 
-static rd_status linearise(linear_model *model, const rd_solver_options *solver, rd_error *error) {
-    size_t *which = RD_NEW(&model->pool, size_t, model->columns);
-    double *residuals = RD_NEW(&model->pool, double, model->rows);
-    model->u = RD_NEW(&model->pool, double, model->rows * model->columns);
-    if (model->pool.failed)
-        return rd_out_of_memory(error);
+static bool lay_out(linear_model *model) {
+    const size_t count = count_columns(model->problem);
+    size_t *which = RD_NEW(&model->pool, size_t, count);
+    if (!which)
+        return false;
     list_columns(model->problem, which);
+    return rd_jacobian_lay_out(&model->jacobian, model->problem, which, (int)count);
+}
+
+static rd_status linearise(linear_model *model, rd_error *error) {
+    double *residuals = RD_NEW(&model->pool, double, model->jacobian.rows);
+    if (!residuals || !rd_jacobian_allocate(&model->jacobian))
+        return rd_out_of_memory(error);
     rd_evaluator *evaluator = NULL;
-    rd_status status = rd_evaluator_create(model->problem, solver, &evaluator, error);
+    rd_status status = rd_evaluator_create(model->problem, model->solver, &evaluator, error);
     if (status)
         return status;
-    status = rd_linearise(evaluator, model->values, which, (int)model->columns, residuals, model->u,
-                          error);
+    status = rd_linearise_blocks(evaluator, model->values, residuals, &model->jacobian, error);
     rd_evaluator_free(evaluator);
     return status;
-}
-
-static double sum_of_squares(const double *x, size_t count) {
-    double sum = 0;
-    for (size_t i = 0; i < count; i++)
-        sum += x[i] * x[i];
-    return sum;
-}
-
-static rd_status decompose(linear_model *model, double relative_error, rd_error *error) {
-    int n = (int)model->rows, m = (int)model->columns, order = model->order = n < m ? n : m;
-    model->scale = RD_NEW(&model->pool, double, m);
-    model->s = RD_NEW(&model->pool, double, order);
-    model->vt = RD_NEW(&model->pool, double, (size_t)order *m);
-    double *spare = RD_NEW(&model->pool, double, order);
-    if (model->pool.failed)
-        return rd_out_of_memory(error);
-    for (int j = 0; j < m; j++) {
-        double *column = model->u + j * model->rows,
-               length = sqrt(sum_of_squares(column, model->rows));
-        if (!isfinite(length))
-            return rd_fail(error, RD_NUMERICAL, "a derivative is not finite");
-        model->scale[j] = length > 0 ? length : 1;
-        for (int i = 0; i < n; i++)
-            column[i] /= model->scale[j];
-    }
-    if (LAPACKE_dgesvd(LAPACK_COL_MAJOR, 'O', 'S', n, m, model->u, n, model->s, NULL, 1, model->vt,
-                       order, spare) != 0)
-        return rd_fail(error, RD_NUMERICAL, "the singular value decomposition failed");
-    model->floor = relative_error * model->s[0];
-    while (model->rank < order && model->s[model->rank] > model->floor)
-        model->rank++;
-    return RD_OK;
 }
 
 static void measure_leverage(linear_model *model) {
     size_t first = 0;
     for (int g = 0; g < model->residuals->group_count; g++) {
-        size_t length = rd_group_length(model->problem, &model->residuals->groups[g]);
-        for (int k = 0; k < model->rank; k++)
-            model->leverage[g] += sum_of_squares(model->u + k * model->rows + first, length);
+        const rd_residual_group *group = &model->residuals->groups[g];
+        size_t length = rd_group_length(model->problem, group);
+        model->leverage[g] = rd_leverage(&model->inverse, group->experiment, first, length);
         first += length;
     }
 }
@@ -181,10 +169,10 @@ static void estimate_noise(const linear_model *model, rd_uncertainty *result) {
     for (int g = 0; g < residuals->group_count; g++) {
         bool is_stated = residuals->groups[g].observation->spec.noise != NULL;
         rd_noise *noise = &result->noise[g];
-        bool borrows = noise->degrees < fewest_degrees;
-        double nu = borrows ? degrees[is_stated] : noise->degrees;
-        double variance =
-            borrows ? squares[is_stated] / fmax(nu, 0.5) : noise->estimate * noise->estimate;
+        noise->is_borrowed = noise->degrees < fewest_degrees;
+        double nu = noise->is_borrowed ? degrees[is_stated] : noise->degrees;
+        double variance = noise->is_borrowed ? squares[is_stated] / fmax(nu, 0.5)
+                                             : noise->estimate * noise->estimate;
         noise->is_exceeded = is_stated && nu > 0.5 && rd_chi_square_score(variance * nu, nu) > 2.33;
         bool is_believed = is_stated && !noise->is_exceeded;
         noise->variance = is_believed ? 1 : nu > 0.5 ? variance : unknown_variance;
@@ -192,61 +180,11 @@ static void estimate_noise(const linear_model *model, rd_uncertainty *result) {
     }
 }
 
-static double right_vector(const linear_model *model, int k, int column) {
-    return model->vt[k + (size_t)column * model->order];
-}
-
-/* An entry of the projector onto the directions that the data do not see. */
-static double null_projector(const linear_model *model, int a, int b) {
-    double entry = a == b;
-    for (int k = 0; k < model->rank; k++)
-        entry -= right_vector(model, k, a) * right_vector(model, k, b);
-    return entry;
-}
-
-/* The error of A alone tilts a null direction towards unknown j by less than floor·|S⁻¹ Vᵀ eⱼ|. */
-static bool is_free(const linear_model *model, int j) {
-    double tilt = 0;
-    for (int k = 0; k < model->rank; k++)
-        tilt += pow(model->floor * right_vector(model, k, j) / model->s[k], 2);
-    return null_projector(model, j, j) > fmax(1e-12, fmin(tilt, 0.01));
-}
-
-typedef struct {
-    double variance, degrees;
-    double naive; /* the variance if every residual had variance 1 */
-} spread;
-
-/* Leaves pⱼ in `influence`. */
-static spread measure_spread(const linear_model *model, const rd_noise *noise, int j,
-                             double *influence) {
-    for (size_t i = 0; i < model->rows; i++)
-        influence[i] = 0;
-    for (int k = 0; k < model->rank; k++) {
-        double factor = right_vector(model, k, j) / model->s[k] / model->scale[j];
-        for (size_t i = 0; i < model->rows; i++)
-            influence[i] += factor * model->u[k * model->rows + i];
-    }
-    spread total = {.naive = sum_of_squares(influence, model->rows)};
-    double own = 0, borrowed[2] = {0}, borrowed_degrees[2] = {1, 1};
-    size_t i = 0;
-    for (int g = 0; g < model->residuals->group_count; g++) {
-        const rd_residual_group *group = &model->residuals->groups[g];
-        double part = 0;
-        for (size_t end = i + rd_group_length(model->problem, group); i < end; i++)
-            part += noise[g].variance * model->residuals->shares[i] * influence[i] * influence[i];
-        total.variance += part;
-        if (noise[g].degrees >= fewest_degrees) {
-            own += part * part / noise[g].variance_degrees;
-        } else {
-            borrowed[group->observation->spec.noise != NULL] += part;
-            borrowed_degrees[group->observation->spec.noise != NULL] = noise[g].variance_degrees;
-        }
-    }
-    for (int kind = 0; kind < 2; kind++)
-        own += borrowed[kind] * borrowed[kind] / borrowed_degrees[kind];
-    total.degrees = own > 0 ? total.variance * total.variance / own : INFINITY;
-    return total;
+/* The error of A alone tilts a null direction towards unknown j by less than the floor times the
+ * length of row j of the pseudoinverse. */
+static bool is_free(const rd_pseudoinverse *inverse, int j, rd_spread spread) {
+    double tilt = inverse->floor * inverse->floor * spread.naive;
+    return rd_unseen(inverse, j, j) > fmax(1e-12, fmin(tilt, 0.01));
 }
 
 static bool is_at_bound(const rd_parameter *parameter, double value, double standard_error) {
@@ -291,23 +229,24 @@ static double mean_variance(const linear_model *model, const rd_noise *noise, do
 static void set_without_jacobian(const linear_model *model, rd_uncertainty *result) {
     const rd_problem *problem = model->problem;
     double degrees, variance = mean_variance(model, result->noise, &degrees);
+    const double rise = variance * pow(rd_student_95(degrees), 2) / 2;
     for (int j = 0; j < problem->unknown_count; j++) {
         int p = problem->unknowns[j];
         result->intervals[j] = (rd_interval){
             .at_bound = is_at_bound(&problem->model->parameters[p], model->values[p], INFINITY),
-            .rise = variance * pow(rd_student_95(degrees), 2) / 2};
+            .rise = rise};
     }
 }
 
 static void set_interval(const linear_model *model, rd_uncertainty *result, int j,
-                         double *influence) {
+                         rd_spread found) {
     int p = model->problem->unknowns[j];
     const rd_parameter *parameter = &model->problem->model->parameters[p];
     rd_interval *interval = &result->intervals[j];
-    spread found = measure_spread(model, result->noise, j, influence);
     double t = rd_student_95(found.degrees);
-    interval->is_free = is_free(model, j);
-    interval->standard_error = interval->is_free ? INFINITY : sqrt(found.variance);
+    interval->is_free = is_free(&model->inverse, j, found);
+    interval->standard_error =
+        interval->is_free ? INFINITY : sqrt(found.variance) / model->inverse.scale[j];
     interval->at_bound = is_at_bound(parameter, model->values[p], interval->standard_error);
     if (found.naive > 0)
         interval->rise = found.variance / found.naive * t * t / 2;
@@ -315,38 +254,22 @@ static void set_interval(const linear_model *model, rd_uncertainty *result, int 
                fmax(t * interval->standard_error, model->resolution * fabs(model->values[p])));
 }
 
-/* The covariance of relative changes, and the same for the null directions, whose size is
- * arbitrary. */
-static void relative_covariance(const linear_model *model, const rd_uncertainty *result,
-                                double *seen, double *unseen) {
+static rd_status set_intervals(linear_model *model, rd_uncertainty *result,
+                               const rd_algebra *algebra) {
     const rd_problem *problem = model->problem;
+    rd_spread *spreads = RD_NEW(&model->pool, rd_spread, problem->unknown_count);
+    if (!spreads)
+        return rd_out_of_memory(algebra->error);
+    rd_status status =
+        rd_measure_spreads(&model->inverse, model->residuals, result->noise, spreads, algebra);
+    for (int j = 0; j < problem->unknown_count && !status; j++) {
+        set_interval(model, result, j, spreads[j]);
+        status = rd_algebra_poll(algebra);
+    }
+    if (status)
+        return status;
     double degrees, variance = mean_variance(model, result->noise, &degrees);
-    int count = problem->unknown_count;
-    for (int a = 0; a < count; a++)
-        for (int b = 0; b < count; b++) {
-            double units = model->scale[a] * rd_natural_unit(model->values[problem->unknowns[a]]) *
-                           model->scale[b] * rd_natural_unit(model->values[problem->unknowns[b]]);
-            double sum = 0;
-            for (int k = 0; k < model->rank; k++)
-                sum += right_vector(model, k, a) * right_vector(model, k, b) /
-                       (model->s[k] * model->s[k]);
-            seen[a * count + b] = variance * sum / units;
-            if (result->intervals[a].is_free && result->intervals[b].is_free)
-                unseen[a * count + b] = null_projector(model, a, b) / units;
-        }
-}
-
-static rd_status set_intervals(linear_model *model, rd_uncertainty *result, rd_error *error) {
-    size_t count = (size_t)model->problem->unknown_count;
-    double *influence = RD_NEW(&model->pool, double, model->rows);
-    double *seen = RD_NEW(&model->pool, double, count *count);
-    double *unseen = RD_NEW(&model->pool, double, count *count);
-    if (model->pool.failed)
-        return rd_out_of_memory(error);
-    for (int j = 0; j < (int)count; j++)
-        set_interval(model, result, j, influence);
-    relative_covariance(model, result, seen, unseen);
-    return rd_find_combinations(model->problem, model->values, seen, unseen, result, error);
+    return rd_find_combinations(problem, model->values, &model->inverse, variance, result, algebra);
 }
 
 static double tolerance_of(const rd_problem *problem, const rd_solver_options *solver) {
@@ -361,28 +284,42 @@ static double jacobian_error(const rd_problem *problem, const rd_solver_options 
                                  : fmin(1e-4, fmax(1e-7, 100 * tolerance_of(problem, solver)));
 }
 
-static rd_status estimate(linear_model *model, const rd_outcome *outcome,
-                          const rd_solver_options *solver, rd_uncertainty *result,
-                          rd_error *error) {
-    result->obstacle = find_obstacle(model, outcome, solver, &result->pool);
-    rd_error failure = {0};
-    if (!result->obstacle && !result->pool.failed &&
-        (linearise(model, solver, &failure) ||
-         decompose(model, jacobian_error(model->problem, solver), &failure)))
-        result->obstacle =
-            failure.status == RD_INTERRUPTED
-                ? "the run was interrupted"
-                : rd_pool_format(&result->pool, "the model could not be linearised: %s",
-                                 failure.message);
-    if (result->pool.failed)
-        return rd_out_of_memory(error);
-    if (result->obstacle)
-        guess_leverage(model);
-    else
-        measure_leverage(model);
+static rd_status estimate_with_jacobian(linear_model *model, rd_uncertainty *result,
+                                        rd_error *error) {
+    const rd_algebra algebra = {&model->pool, model->solver->interrupt, error};
+    rd_status status = linearise(model, error);
+    if (!status)
+        status = rd_invert_jacobian(&model->inverse, &model->jacobian,
+                                    jacobian_error(model->problem, model->solver), &algebra);
+    if (status)
+        return status;
+    measure_leverage(model);
     estimate_noise(model, result);
     set_without_jacobian(model, result);
-    return result->obstacle ? RD_OK : set_intervals(model, result, error);
+    return set_intervals(model, result, &algebra);
+}
+
+static rd_status estimate(linear_model *model, const rd_outcome *outcome, rd_uncertainty *result,
+                          rd_error *error) {
+    result->obstacle = find_obstacle(model, outcome, &result->pool);
+    rd_error failure = {0};
+    if (!result->obstacle && !result->pool.failed) {
+        const rd_status status = estimate_with_jacobian(model, result, &failure);
+        if (status == RD_INTERRUPTED)
+            result->obstacle = "the run was interrupted";
+        else if (status)
+            result->obstacle = rd_pool_format(
+                &result->pool, "the model could not be linearised: %s", failure.message);
+    }
+    if (result->pool.failed)
+        return rd_out_of_memory(error);
+    if (result->obstacle) {
+        result->combination_count = 0;
+        guess_leverage(model);
+        estimate_noise(model, result);
+        set_without_jacobian(model, result);
+    }
+    return RD_OK;
 }
 
 rd_status rd_estimate_uncertainty(const rd_residuals *residuals, const rd_outcome *outcome,
@@ -392,16 +329,14 @@ rd_status rd_estimate_uncertainty(const rd_residuals *residuals, const rd_outcom
     *result = (rd_uncertainty){0};
     result->noise = RD_NEW(&result->pool, rd_noise, residuals->group_count);
     result->intervals = RD_NEW(&result->pool, rd_interval, problem->unknown_count);
-    linear_model model = {.problem = problem,
-                          .residuals = residuals,
-                          .values = values,
-                          .rows = rd_residual_count(problem),
-                          .columns = count_columns(problem)};
+    linear_model model = {
+        .problem = problem, .residuals = residuals, .values = values, .solver = solver};
     model.resolution = (rd_has_space(problem) ? 1 : 10) * tolerance_of(problem, solver);
     model.leverage = RD_NEW(&model.pool, double, residuals->group_count);
-    rd_status status = result->pool.failed || model.pool.failed
+    rd_status status = result->pool.failed || model.pool.failed || !lay_out(&model)
                            ? rd_out_of_memory(error)
-                           : estimate(&model, outcome, solver, result, error);
+                           : estimate(&model, outcome, result, error);
+    rd_jacobian_free(&model.jacobian);
     rd_pool_free(&model.pool);
     return status;
 }

@@ -9,6 +9,7 @@ typedef struct {
     double estimate;         /* from its residuals; NaN if the fit has used them all up */
     double degrees;          /* of freedom of that estimate */
     bool is_exceeded;        /* the noise is stated, and the residuals are larger beyond chance */
+    bool is_borrowed;        /* it has too few, and shares the variance of the others */
     double variance;         /* that the intervals assume */
     double variance_degrees; /* infinite if that is the stated one */
 } rd_noise;

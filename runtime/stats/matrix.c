@@ -1,0 +1,116 @@
+#include "runtime/stats/matrix.h"
+
+#include <lapacke.h>
+#include <string.h>
+
+#include "runtime/base/parallel.h"
+
+/* A band of a thousand columns takes a fraction of a second. The panel is LAPACK's usual width. */
+enum { BAND = 128, PANEL = 32 };
+
+RD_VECTORISED static double dot(size_t count, const double *x, const double *y) {
+    double sum = 0;
+#pragma omp simd reduction(+ : sum)
+    for (size_t i = 0; i < count; i++)
+        sum += x[i] * y[i];
+    return sum;
+}
+
+double rd_dot(size_t count, const double *x, const double *y) {
+    return dot(count, x, y);
+}
+
+void rd_add_multiple(size_t count, double factor, const double *x, double *y) {
+#pragma omp simd
+    for (size_t i = 0; i < count; i++)
+        y[i] += factor * x[i];
+}
+
+void rd_divide(size_t count, double *x, double divisor) {
+    for (size_t i = 0; i < count; i++)
+        x[i] /= divisor;
+}
+
+/* Copies the band that starts at row `first` into `room`. */
+static rd_matrix copy_band(rd_matrix matrix, size_t first, double *room) {
+    const size_t left = matrix.rows - first;
+    const rd_matrix band = {left < BAND ? left : BAND, matrix.columns, room};
+    for (int j = 0; j < matrix.columns; j++)
+        memcpy(rd_column(band, j), rd_column(matrix, j) + first, sizeof *room * band.rows);
+    return band;
+}
+
+static rd_status lapack_failure(const rd_algebra *algebra) {
+    return rd_fail(algebra->error, RD_NUMERICAL, "the singular value decomposition failed");
+}
+
+/* Makes a triangle of zeros the R of matrix = Q R. */
+static rd_status reduce(rd_matrix matrix, rd_matrix triangle, rd_pool *scratch,
+                        const rd_algebra *algebra) {
+    const int n = matrix.columns;
+    const int panel = n < PANEL ? n : PANEL;
+    double *room = RD_NEW(scratch, double, BAND *n);
+    double *reflectors = RD_NEW(scratch, double, panel *n);
+    double *work = RD_NEW(scratch, double, panel *n);
+    if (scratch->failed)
+        return rd_out_of_memory(algebra->error);
+    for (size_t first = 0; first < matrix.rows; first += BAND) {
+        if (rd_algebra_poll(algebra))
+            return RD_INTERRUPTED;
+        const rd_matrix band = copy_band(matrix, first, room);
+        const int rows = (int)band.rows;
+        if (LAPACKE_dtpqrt_work(LAPACK_COL_MAJOR, rows, n, 0, panel, triangle.entries, n,
+                                band.entries, rows, reflectors, panel, work) != 0)
+            return lapack_failure(algebra);
+    }
+    return RD_OK;
+}
+
+static void transpose(rd_matrix square) {
+    for (int j = 0; j < square.columns; j++)
+        for (int i = 0; i < j; i++) {
+            const double above = rd_column(square, j)[i];
+            rd_column(square, j)[i] = rd_column(square, i)[j];
+            rd_column(square, i)[j] = above;
+        }
+}
+
+/* R has the singular values and right vectors of the matrix, and is small. */
+rd_status rd_find_singular(rd_matrix matrix, rd_singular *singular, const rd_algebra *algebra) {
+    const int n = matrix.columns;
+    singular->values = RD_NEW(algebra->pool, double, n);
+    singular->vectors = rd_matrix_new(algebra->pool, (size_t)n, n);
+    if (algebra->pool->failed)
+        return rd_out_of_memory(algebra->error);
+    if (n == 0)
+        return RD_OK;
+    rd_pool scratch = {0};
+    const rd_matrix triangle = rd_matrix_new(&scratch, (size_t)n, n);
+    rd_status status = reduce(matrix, triangle, &scratch, algebra);
+    if (!status && LAPACKE_dgesdd(LAPACK_COL_MAJOR, 'O', n, n, triangle.entries, n,
+                                  singular->values, NULL, 1, singular->vectors.entries, n) != 0)
+        status = lapack_failure(algebra);
+    transpose(singular->vectors);
+    rd_pool_free(&scratch);
+    return status;
+}
+
+rd_status rd_multiply_by(rd_matrix matrix, rd_matrix square, const rd_algebra *algebra) {
+    rd_pool scratch = {0};
+    double *room = RD_NEW(&scratch, double, BAND *matrix.columns);
+    if (!room)
+        return rd_out_of_memory(algebra->error);
+    rd_status status = RD_OK;
+    for (size_t first = 0; first < matrix.rows && !status; first += BAND) {
+        const rd_matrix band = copy_band(matrix, first, room);
+        for (int j = 0; j < matrix.columns; j++) {
+            double *out = rd_column(matrix, j) + first;
+            memset(out, 0, sizeof *out * band.rows);
+            for (int k = 0; k < matrix.columns; k++)
+                rd_add_multiple(band.rows, rd_column(square, j)[k], rd_column(band, k), out);
+        }
+        status = rd_algebra_poll(algebra);
+    }
+    rd_pool_free(&scratch);
+    return status;
+}

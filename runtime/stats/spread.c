@@ -1,0 +1,197 @@
+/* A change e of the residuals moves unknown j by p·e, where p is row j of the pseudoinverse, so its
+ * variance is Σᵢ pᵢ² var(rᵢ). That holds for any weights, and so for observations of unequal
+ * unstated noise, cut cells and `objective integral`, where the weights of J are not inverse
+ * variances. The sum has a part for each estimate of noise, and its degrees of freedom are Welch
+ * and Satterthwaite's: (Σ part)² / Σ (part² / the estimate's degrees).
+ *
+ * To go through all the residuals for each unknown is quadratic in the number of experiments. But
+ * outside an unknown's own experiment p = H f, where f is its row of F. So each part is linear in
+ * the products fₖ·fₗ, with coefficients that are the same for all unknowns and are summed once. */
+#include "runtime/stats/spread.h"
+
+#include <math.h>
+
+/* Groups that borrow their noise share one estimate if it is unstated, and another if stated. */
+enum { POOLED_UNSTATED, POOLED_STATED, SEPARATE, NOISE_KINDS };
+
+typedef struct {
+    double naive;
+    double parts[NOISE_KINDS];
+    double squares; /* Σ part² / degrees, over the separate groups */
+} tally;
+
+/* A tally of H f over all the groups, as coefficients of the products fₖ·fₗ for l ≤ k. */
+typedef struct {
+    rd_matrix parts;   /* a column for each kind */
+    rd_matrix squares; /* a quadratic form in the products */
+    double *products;  /* scratch */
+} summary;
+
+typedef struct {
+    const rd_pseudoinverse *inverse;
+    const rd_residuals *residuals;
+    const rd_noise *noise;
+    size_t *first_row; /* per group, and then the end */
+    double pooled_degrees[SEPARATE];
+    double *influence; /* scratch: p */
+    summary summary;   /* without products where it would cost more than it saves */
+} context;
+
+static int noise_kind(const context *c, int group) {
+    if (!c->noise[group].is_borrowed)
+        return SEPARATE;
+    return c->residuals->groups[group].observation->spec.noise ? POOLED_STATED : POOLED_UNSTATED;
+}
+
+/* Σ xᵢ·yᵢ·var(rᵢ) over a group. */
+static double weighted_product(const context *c, int group, const double *x, const double *y) {
+    double sum = 0;
+    for (size_t i = c->first_row[group]; i < c->first_row[group + 1]; i++)
+        sum += c->residuals->shares[i] * x[i] * y[i];
+    return c->noise[group].variance * sum;
+}
+
+/* Adds the influence in some groups to the tally, or with a sign of −1 takes it out. */
+static void count_groups(const context *c, int first, int end, double sign, tally *total) {
+    const double *p = c->influence + c->first_row[first];
+    total->naive += sign * rd_dot(c->first_row[end] - c->first_row[first], p, p);
+    for (int g = first; g < end; g++) {
+        const double part = weighted_product(c, g, c->influence, c->influence);
+        total->parts[noise_kind(c, g)] += sign * part;
+        if (noise_kind(c, g) == SEPARATE)
+            total->squares += sign * part * part / c->noise[g].variance_degrees;
+    }
+}
+
+static tally tally_directly(const context *c, int j) {
+    tally total = {0};
+    rd_set_shared_influence(c->inverse, j, 0, c->inverse->h.rows, c->influence);
+    rd_add_own_influence(c->inverse, j, c->influence);
+    count_groups(c, 0, c->residuals->group_count, 1, &total);
+    return total;
+}
+
+static size_t count_products(const rd_pseudoinverse *inverse) {
+    const size_t shared = (size_t)inverse->h.columns;
+    return shared * (shared + 1) / 2;
+}
+
+static bool summary_pays(const context *c) {
+    const rd_jacobian *a = c->inverse->jacobian;
+    double own = 0;
+    for (int j = 0; j < c->residuals->problem->unknown_count; j++)
+        own += a->owner[j] != RD_SHARED_COLUMN;
+    const double rows = (double)a->rows, products = (double)count_products(c->inverse);
+    const double direct = own * rows * (a->shared_count + 1);
+    const double summed = rows * products + (c->residuals->group_count + own) * products * products;
+    return summed < direct;
+}
+
+static void summarise_group(const context *c, int group) {
+    const rd_matrix h = c->inverse->h;
+    const summary *s = &c->summary;
+    double *coefficients = s->products;
+    size_t count = 0;
+    for (int k = 0; k < h.columns; k++)
+        for (int l = 0; l <= k; l++)
+            coefficients[count++] =
+                (l == k ? 1 : 2) * weighted_product(c, group, rd_column(h, k), rd_column(h, l));
+    rd_add_multiple(count, 1, coefficients, rd_column(s->parts, noise_kind(c, group)));
+    if (noise_kind(c, group) != SEPARATE)
+        return;
+    for (int i = 0; i < s->squares.columns; i++)
+        rd_add_multiple(count, coefficients[i] / c->noise[group].variance_degrees, coefficients,
+                        rd_column(s->squares, i));
+}
+
+static rd_status summarise(context *c, const rd_algebra *algebra) {
+    const size_t count = count_products(c->inverse);
+    c->summary = (summary){.parts = rd_matrix_new(algebra->pool, count, NOISE_KINDS),
+                           .squares = rd_matrix_new(algebra->pool, count, (int)count),
+                           .products = RD_NEW(algebra->pool, double, count)};
+    if (algebra->pool->failed)
+        return rd_out_of_memory(algebra->error);
+    rd_status status = RD_OK;
+    for (int g = 0; g < c->residuals->group_count && !status; g++) {
+        summarise_group(c, g);
+        status = rd_algebra_poll(algebra);
+    }
+    return status;
+}
+
+static tally read_summary(const context *c, int j) {
+    const rd_matrix f = c->inverse->f;
+    const summary *s = &c->summary;
+    size_t count = 0;
+    for (int k = 0; k < f.columns; k++)
+        for (int l = 0; l <= k; l++)
+            s->products[count++] = rd_column(f, k)[j] * rd_column(f, l)[j];
+    tally total = {.naive = rd_seen_in_common(c->inverse, j)};
+    for (int kind = 0; kind < NOISE_KINDS; kind++)
+        total.parts[kind] = rd_dot(count, rd_column(s->parts, kind), s->products);
+    for (int i = 0; i < s->squares.columns; i++)
+        total.squares += s->products[i] * rd_dot(count, rd_column(s->squares, i), s->products);
+    return total;
+}
+
+/* What rounding leaves of a sum that is all taken out again may be negative. */
+static void raise_to_zero(tally *total) {
+    total->naive = fmax(total->naive, 0);
+    total->squares = fmax(total->squares, 0);
+    for (int kind = 0; kind < NOISE_KINDS; kind++)
+        total->parts[kind] = fmax(total->parts[kind], 0);
+}
+
+/* For an experiment's own unknown: the summary, with that experiment's part replaced. */
+static tally tally_by_summary(const context *c, int j) {
+    const int experiment = c->inverse->jacobian->owner[j];
+    const rd_jacobian_block *block = &c->inverse->jacobian->blocks[experiment];
+    const int first = c->residuals->first_group[experiment];
+    const int end = first + c->residuals->problem->experiments[experiment].observation_count;
+    tally total = read_summary(c, j);
+    rd_set_shared_influence(c->inverse, j, block->first_row, block->rows, c->influence);
+    count_groups(c, first, end, -1, &total);
+    raise_to_zero(&total);
+    rd_add_own_influence(c->inverse, j, c->influence);
+    count_groups(c, first, end, 1, &total);
+    return total;
+}
+
+static rd_spread spread_of(const context *c, tally total) {
+    rd_spread spread = {.variance = total.parts[SEPARATE], .naive = total.naive};
+    for (int kind = 0; kind < SEPARATE; kind++) {
+        spread.variance += total.parts[kind];
+        total.squares += total.parts[kind] * total.parts[kind] / c->pooled_degrees[kind];
+    }
+    spread.degrees = INFINITY;
+    if (total.squares > 0)
+        spread.degrees = spread.variance * spread.variance / total.squares;
+    return spread;
+}
+
+rd_status rd_measure_spreads(const rd_pseudoinverse *inverse, const rd_residuals *residuals,
+                             const rd_noise *noise, rd_spread *spreads, const rd_algebra *algebra) {
+    const rd_problem *problem = residuals->problem;
+    context c = {.inverse = inverse,
+                 .residuals = residuals,
+                 .noise = noise,
+                 .first_row = RD_NEW(algebra->pool, size_t, residuals->group_count + 1),
+                 .pooled_degrees = {1, 1},
+                 .influence = RD_NEW(algebra->pool, double, inverse->h.rows)};
+    if (algebra->pool->failed)
+        return rd_out_of_memory(algebra->error);
+    for (int g = 0; g < residuals->group_count; g++) {
+        c.first_row[g + 1] = c.first_row[g] + rd_group_length(problem, &residuals->groups[g]);
+        if (noise_kind(&c, g) != SEPARATE)
+            c.pooled_degrees[noise_kind(&c, g)] = noise[g].variance_degrees;
+    }
+    rd_status status = summary_pays(&c) ? summarise(&c, algebra) : RD_OK;
+    for (int j = 0; j < problem->unknown_count && !status; j++) {
+        if (c.summary.products && inverse->jacobian->owner[j] != RD_SHARED_COLUMN)
+            spreads[j] = spread_of(&c, tally_by_summary(&c, j));
+        else
+            spreads[j] = spread_of(&c, tally_directly(&c, j));
+        status = rd_algebra_poll(algebra);
+    }
+    return status;
+}
