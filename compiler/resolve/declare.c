@@ -204,6 +204,7 @@ static void declare(rdc_resolver *r, const rdc_statement *s) {
                  is_reaction ? "; an experiment can turn it off by setting its constant to 0" : "");
     }
     check_options(r, s);
+    scope->outer_before = r->outer.statements.count;
     RDC_PUSH(r->arena, scope->statements, s);
     if (s->kind <= RDC_STATEMENT_OUTPUT) {
         for (int i = 0; i < s->names.count; i++)

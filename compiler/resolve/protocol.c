@@ -116,16 +116,21 @@ static void claim_labels(rdc_resolver *r, const rdc_scope *scope, rdc_map *label
     }
 }
 
+/* The statements outside, with the experiment's own in their place among them. */
+static const rdc_statement *statement_at(const rdc_resolver *r, const rdc_scope *scope, int index) {
+    if (index < scope->outer_before)
+        return r->outer.statements.items[index];
+    if (index < scope->outer_before + scope->statements.count)
+        return scope->statements.items[index - scope->outer_before];
+    return r->outer.statements.items[index - scope->statements.count];
+}
+
 void rdc_resolve_protocol(rdc_resolver *r, rdc_scope *scope) {
-    rdc_statements all = r->model->program.statements;
     rdc_map labels = {0}, repeats = {0};
     claim_labels(r, scope, &labels);
     claim_labels(r, &r->outer, &labels);
-    rdc_spend(r->graph, all.count / 4);
-    for (int i = 0; i < all.count; i++) {
-        const rdc_statement *s = all.items[i];
-        if (s->experiment >= 0 && s->experiment != scope->experiment)
-            continue;
+    for (int i = 0; i < r->outer.statements.count + scope->statements.count; i++) {
+        const rdc_statement *s = statement_at(r, scope, i);
         if (s->kind == RDC_STATEMENT_EVENT)
             add_event(r, scope, s);
         else if (s->kind == RDC_STATEMENT_OBSERVE)

@@ -20,6 +20,7 @@ typedef struct {
     rdc_map names, diffusion, initial, volume, outputs; /* to rdc_symbol */
     RDC_LIST(rdc_symbol *) symbols;                     /* of `names`, in order */
     rdc_statements statements;
+    int outer_before; /* how many of the statements outside come before an experiment's own */
     const rdc_statement *single[RDC_STATEMENT_KINDS]; /* of the kinds that may stand once */
     rdc_map meanings[2]; /* names to rdc_meaning; the second is for rates */
     rdc_map data;        /* names to indices into the experiment's data */

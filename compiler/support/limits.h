@@ -15,7 +15,7 @@ enum {
     RDC_MAX_SPECIES = 5000,
     RDC_MAX_REACTIONS = 20000, /* directions */
     RDC_MAX_COEFFICIENT = 1000,
-    RDC_MAX_EXPERIMENTS = 1000,
+    RDC_MAX_EXPERIMENTS = 10000,
     RDC_MAX_NODES = 1000000,  /* distinct operations, derivatives included */
     RDC_MAX_STEPS = 20000000, /* visits to them; bounds what sharing and experiments multiply */
     RDC_MAX_FACTOR = 2000000, /* non-zeros in the LU factors of the Jacobian */

@@ -30,7 +30,7 @@ LIMITS = {
     "species": (5000, lambda n: lines(n - 1, "A{i} -> A{next}"), "5000 species"),
     "reactions": (20000, lambda n: lines(n, "A -> B : 1"), "20000 reactions"),
     "coefficient": (1000, lambda n: f"assumptions relaxed\nA -> {n} B", "limit of 1000"),
-    "experiments": (1000, lambda n: "A -> B\n" + lines(n, "experiment e{i} {{ }}"), "1000 exp"),
+    "experiments": (10000, lambda n: "A -> B\n" + lines(n, "experiment e{i} {{ }}"), "10000 exp"),
     "files": (1000, lambda n: "A -> B\n" + lines(n - 1, 'include "empty.rxn"'), "1000 files"),
 }
 
