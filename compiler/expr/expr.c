@@ -216,14 +216,29 @@ static rdc_expr *fold(rdc_graph *graph, rdc_op op, rdc_expr *const x[3]) {
     }
 }
 
+/* The invalid result of an operation. It keeps, as operands, enough to show each kind of leaf that
+ * was read, so that one error does not hide another about what the expression may depend on. */
+static rdc_expr *spread_invalid(rdc_graph *graph, rdc_expr *const operands[3], int count) {
+    rdc_expr *result = rdc_leaf(graph, RDC_INVALID, 0);
+    for (int i = 0; i < count; i++)
+        if (operands[i]->reads & RDC_READS_ANY & ~result->reads)
+            result = intern(graph, (rdc_expr){.op = RDC_INVALID,
+                                              .reads = result->reads | operands[i]->reads,
+                                              .arity = 2,
+                                              .operands = {result, operands[i]}});
+    return result;
+}
+
 rdc_expr *rdc_apply(rdc_graph *graph, rdc_op op, rdc_expr *const operands[3]) {
+    if (op == RDC_INVALID)
+        return spread_invalid(graph, operands, 2);
     rdc_expr key = {.op = op, .arity = rdc_describe(op).arity};
     rdc_expr *x[3]; /* The first operand stands in for those that the operation lacks. */
     for (int i = 0; i < 3; i++) {
         x[i] = operands[i < key.arity ? i : 0];
         assert(x[i]);
         if (x[i]->op == RDC_INVALID)
-            return x[i];
+            return spread_invalid(graph, operands, key.arity);
         key.operands[i] = i < key.arity ? x[i] : NULL;
         key.reads |= x[i]->reads;
     }

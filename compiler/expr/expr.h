@@ -10,7 +10,7 @@
 typedef enum {
     RDC_NUMBER,
     /* Leaves, with an index. */
-    RDC_INVALID, /* stands for what had an error, and spreads to all that uses it */
+    RDC_INVALID, /* stands for what had an error; spreads to all that uses it, with their leaves */
     RDC_PARAMETER,
     RDC_TIME,
     RDC_SPECIES,

@@ -31,7 +31,7 @@ static int precedence(const rdc_expr *expr) {
                                    [RDC_NOT] = NOT};
     if (expr->op == RDC_NUMBER && expr->number < 0)
         return SIGN;
-    return expr->arity && expr->op < RDC_IF ? of[expr->op] : ATOM;
+    return expr->op >= RDC_ADD && expr->op < RDC_IF ? of[expr->op] : ATOM;
 }
 
 static const char *number(rdc_arena *arena, double value) {
@@ -49,7 +49,7 @@ static void show(printer *p, const rdc_expr *expr, int least, int depth) {
     if (depth > (p->is_source ? DEEPEST_SOURCE : DEEPEST)) {
         p->is_cut = true;
         rdc_put(p->out, "…");
-    } else if (!expr->arity) {
+    } else if (expr->op < RDC_ADD) {
         rdc_put(p->out, expr->op == RDC_NUMBER ? number(p->out->arena, expr->number)
                                                : p->name(p->data, expr));
     } else if (own == ATOM) {

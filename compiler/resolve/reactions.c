@@ -251,6 +251,29 @@ static void read_rate(rdc_resolver *r, const direction *d, rdc_reaction *reactio
     }
 }
 
+/* A parameter of 0 passes, since --set may yet give it a size, and a run reports it otherwise. */
+static bool check_volume(rdc_resolver *r, const rdc_expr *volume, rdc_span span) {
+    double number = volume->number;
+    bool is_wrong = volume->op == RDC_NUMBER && !(number > 0 && isnormal(number));
+    if (volume->op == RDC_PARAMETER) {
+        number = r->model->parameters.items[volume->index].entry.value;
+        is_wrong = number < 0;
+    }
+    if (is_wrong)
+        rdc_error(r->context, span, "a volume must be positive and finite, not %g", number);
+    return !is_wrong;
+}
+
+static void check_volume_in_each(rdc_resolver *r, const rdc_expr *volume, rdc_span span) {
+    if (volume->op != RDC_VARIANT) {
+        check_volume(r, volume, span);
+        return;
+    }
+    for (int e = 0; e < r->model->experiment_count; e++)
+        if (!check_volume(r, r->model->variants.items[volume->index].values[e], span))
+            return;
+}
+
 static void resolve_volumes(rdc_resolver *r) {
     for (int i = 0; i < r->model->species.count; i++) {
         rdc_species *species = &r->model->species.items[i];
@@ -261,10 +284,7 @@ static void resolve_volumes(rdc_resolver *r) {
         rdc_formula volume = {rdc_lower(r, (rdc_site){NULL, true}, syntax), syntax->span};
         species->volume =
             rdc_restrict(r, volume, RDC_OF_PARAMETERS | RDC_READS(RDC_VARIANT), "a volume");
-        double number = species->volume->number;
-        if (species->volume->op == RDC_NUMBER && !(number > 0 && isnormal(number)))
-            rdc_error(r->context, syntax->span, "a volume must be positive and finite, not %g",
-                      number);
+        check_volume_in_each(r, species->volume, syntax->span);
     }
 }
 
