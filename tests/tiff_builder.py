@@ -70,14 +70,28 @@ def lsm(movie, microns, interval, stamps):
     return bytes(file.bytes)
 
 
-def stk(stack, nanometres, z_step, milliseconds):
-    """A MetaMorph stack that starts a second before midnight."""
+def julian(milliseconds):
+    """MetaMorph's day and millisecond, counting from the last second of a day in 2024."""
+    days, rest = divmod(86399000 + milliseconds, 86400000)
+    return struct.pack("<2I", 2460500 + days, rest)
+
+
+def metamorph(still, milliseconds):
+    """One plane, whose time is in its list of properties."""
+    file = Builder()
+    created = struct.pack("<2I", 16, file.add(julian(milliseconds)))
+    tags = {33628: (LONG, 2, file.add(struct.pack("<2I", 3, 0) + created))}
+    return bytes(file.page(*still.shape[::-1], 16, still.astype("<u2").tobytes(), tags).bytes)
+
+
+def stk(stack, nanometres, z_step, milliseconds, start=0):
+    """A MetaMorph stack that starts `start` ms after the last second of a day does."""
     planes, height, width = stack.shape
     file = Builder()
     size = file.add(struct.pack("<2I", nanometres, 1))
     unit = file.add(struct.pack("<I", 3) + b"nm\0")
     records = b"".join(
-        struct.pack("<6I", z_step, 1, *divmod(86399000 + i * milliseconds, 86400000), 0, 0)
+        struct.pack("<2I", z_step, 1) + julian(start + i * milliseconds) + bytes(8)
         for i in range(planes)
     )
     tags = {

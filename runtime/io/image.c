@@ -1,8 +1,9 @@
 /* Applies the options of a `data` statement to a series of planes.
  *
  * Planes are numbered frame × slices + slice, so deciding that a stack's pages are times or slices
- * changes the two counts and no plane's number. Kept planes are read one by one, as doubles, and
- * averaged or narrowed into the result. */
+ * changes the two counts and no plane's number. Where channels prove to be times or slices, each is
+ * a plane. Kept planes are read one by one, as doubles, and averaged or narrowed into the result.
+ */
 #include "runtime/io/image.h"
 
 #include <math.h>
@@ -14,7 +15,7 @@
 typedef struct {
     rd_series series;
     size_t plane_size;
-    int frames, slices; /* in all, once the axis is settled */
+    int frames, slices, channels; /* in all, once the axis is settled */
     int first_frame, frame_count, first_slice, slice_count;
     int channel, channel_count; /* several must be equal, or for a mask are combined */
     int bin[2];
@@ -35,6 +36,7 @@ static rd_status open_reading(const char *path, reading *in, rd_error *error) {
     in->plane_size = (size_t)info->width * (size_t)info->height;
     in->frames = info->frames;
     in->slices = info->slices;
+    in->channels = info->channels;
     in->channel_count = info->channels - in->series.has_alpha;
     return RD_OK;
 }
@@ -105,6 +107,36 @@ static rd_status settle_axis(reading *in, rd_axis axis, rd_error *error) {
     return RD_OK;
 }
 
+/* Scripts that save a movie for ImageJ without naming its axes get channels. `axis` overrides that
+ * label, unless the channels may be real ones among which the statement forgot to choose. */
+static bool channels_are_planes(const reading *in, const rd_data_spec *spec) {
+    enum { MOST_DYES = 7 }; /* as many as ImageJ shows together */
+    const rd_series *series = &in->series;
+    const rd_image_info *info = &series->info;
+    if (!spec->axis || spec->channel || in->is_mask || series->is_picture || info->channels == 1)
+        return false;
+    if (info->slices > 1 || (spec->axis == RD_AXIS_T && series->has_stacks))
+        return false;
+    return info->frames == 1 || info->channels_are_unclear || info->channels > MOST_DYES;
+}
+
+static void relabel_channels(reading *in, rd_axis axis) {
+    if (axis == RD_AXIS_T)
+        in->frames *= in->channels;
+    else
+        in->slices = in->channels;
+    in->channels = in->channel_count = 1;
+}
+
+static bool has_only_channels(const reading *in) {
+    return in->frames * in->slices == 1 && in->channels > 1 && !in->series.is_picture;
+}
+
+/* Counts through the series' [frame][slice][channel], whatever the axes were settled to be. */
+static int place_of(const reading *in, int plane, int channel) {
+    return plane * in->channels + channel;
+}
+
 static rd_status check_range(const reading *in, const char *what, int asked, int count,
                              const char *hint, rd_error *error) {
     if (asked < 0 || asked > count)
@@ -115,7 +147,9 @@ static rd_status check_range(const reading *in, const char *what, int asked, int
 
 static rd_status choose(reading *in, const rd_data_spec *spec, rd_error *error) {
     const rd_image_info *info = &in->series.info;
-    if (settle_axis(in, spec->axis ? spec->axis : implied_axis(in, spec), error))
+    if (channels_are_planes(in, spec))
+        relabel_channels(in, spec->axis);
+    else if (settle_axis(in, spec->axis ? spec->axis : implied_axis(in, spec), error))
         return error->status;
     int first = spec->first_frame ? spec->first_frame : 1;
     int last = spec->last_frame ? spec->last_frame : in->frames;
@@ -123,6 +157,10 @@ static rd_status choose(reading *in, const rd_data_spec *spec, rd_error *error) 
         in->frames == 1 && in->slices > 1 ? "; if its slices are times, add `axis t`" : "";
     const char *as_slices =
         in->slices == 1 && in->frames > 1 ? "; if its frames are slices, add `axis z`" : "";
+    if (has_only_channels(in)) {
+        as_times = "; if its channels are times, add `axis t`, and choose no `channel`";
+        as_slices = "; if its channels are slices, add `axis z`, and choose no `channel`";
+    }
     if (check_range(in, "frame", first, in->frames, as_times, error) ||
         check_range(in, "frame", last, in->frames, as_times, error) ||
         check_range(in, "slice", spec->slice, in->slices, as_slices, error) ||
@@ -161,10 +199,53 @@ static void calibrate(const reading *in, const rd_data_spec *spec, rd_image *ima
         pixel[2] = spec->pixel[0];
     pixel[0] *= in->bin[0];
     pixel[1] *= in->bin[1];
-    image->interval = spec->every > 0 ? spec->every
-                      : in->mean
-                          ? 0
-                          : rd_series_interval(&in->series, in->first_frame, in->frame_count);
+    image->default_z_step = in->series.info.default_z_step;
+}
+
+/* ---- Times ---- */
+
+static double earliest_stamp(const reading *in, int plane, int planes, int channel, int channels) {
+    double earliest = NAN;
+    for (int z = plane; z < plane + planes; z++)
+        for (int c = channel; c < channel + channels; c++)
+            earliest = fmin(earliest, in->series.stamps[place_of(in, z, c)]);
+    return earliest;
+}
+
+/* A frame's stamp is the earliest among its kept planes. Some writers stamp only a frame's first
+ * plane, so where no kept plane has a stamp, the others count. */
+static void gather_stamps(const reading *in, double *stamps) {
+    bool has_own = false;
+    for (int i = 0; i < in->frame_count; i++) {
+        const int plane = (in->first_frame + i) * in->slices + in->first_slice;
+        stamps[i] = earliest_stamp(in, plane, in->slice_count, in->channel, in->channel_count);
+        has_own |= !isnan(stamps[i]);
+    }
+    for (int i = 0; i < in->frame_count && !has_own; i++)
+        stamps[i] =
+            earliest_stamp(in, (in->first_frame + i) * in->slices, in->slices, 0, in->channels);
+}
+
+static rd_status time_frames(const reading *in, rd_pool *pool, rd_timing *timing, rd_error *error) {
+    double *stamps = in->series.stamps ? RD_NEW(pool, double, in->frame_count) : NULL;
+    if (stamps)
+        gather_stamps(in, stamps);
+    if (pool->failed ||
+        !rd_time_frames(stamps, in->frame_count, in->series.info.interval, pool, timing))
+        return rd_out_of_memory(error);
+    return RD_OK;
+}
+
+static const char *caveat(const reading *in, bool keeps_last_frame) {
+    const rd_series *series = &in->series;
+    if (series->info.axes_are_elsewhere && series->has_stacks)
+        return "keeps its OME-XML in another file, which is not read, so all its pages count as "
+               "one plain stack; if it has several channels, or both frames and slices, open it in "
+               "Fiji (File > Import > Bio-Formats) and save it as one TIFF";
+    if (series->last_place.is_continued && in->frames > 1 && keeps_last_frame)
+        return "is part of a recording whose later frames are in other files; to read those too, "
+               "match all the files with a * in the name";
+    return NULL;
 }
 
 /* ---- Reading ---- */
@@ -207,21 +288,29 @@ static bool is_set(double value) {
     return value != 0 && !isnan(value);
 }
 
+static rd_status read_plane(reading *in, int plane, int channel, double *values, rd_error *error) {
+    const int place = place_of(in, plane, channel), channels = in->series.info.channels;
+    return rd_series_read(&in->series, place / channels, place % channels, values, error);
+}
+
 static rd_status read_channels(reading *in, int plane, rd_error *error) {
-    if (rd_series_read(&in->series, plane, in->channel, in->plane, error))
+    if (read_plane(in, plane, in->channel, in->plane, error))
         return error->status;
     for (size_t i = 0; in->is_mask && i < in->plane_size; i++)
         in->plane[i] = is_set(in->plane[i]);
     for (int channel = 1; channel < in->channel_count; channel++) {
-        if (rd_series_read(&in->series, plane, channel, in->other, error))
+        if (read_plane(in, plane, channel, in->other, error))
             return error->status;
         for (size_t i = 0; in->is_mask && i < in->plane_size; i++)
             in->plane[i] = is_set(in->other[i]) ? 1 : in->plane[i];
         if (!in->is_mask && memcmp(in->plane, in->other, in->plane_size * sizeof(double)) != 0)
             return rd_fail(error, RD_BAD_INPUT,
                            "'%s' has %d channels that differ; choose one by adding `channel 1` to "
-                           "`channel %d`",
-                           in->series.name, in->channel_count, in->channel_count);
+                           "`channel %d`%s",
+                           in->series.name, in->channel_count, in->channel_count,
+                           has_only_channels(in)
+                               ? ", or if they are times or slices, add `axis t` or `axis z`"
+                               : "");
     }
     return RD_OK;
 }
@@ -315,6 +404,10 @@ static rd_status read_kept(reading *in, const rd_data_spec *spec, rd_image *imag
     if (choose(in, spec, error) || allocate(in, image, error))
         return error->status;
     calibrate(in, spec, image);
+    if (!in->mean && time_frames(in, &image->pool, &image->timing, error))
+        return error->status;
+    image->interval = spec->every > 0 ? spec->every : image->timing.interval;
+    image->caveat = caveat(in, spec->last_frame == 0);
     for (int frame = 0; frame < image->frames; frame++)
         for (int slice = 0; slice < in->slice_count; slice++)
             if (make_plane(in, image, frame, slice, error))
@@ -344,7 +437,8 @@ rd_status rd_mask_read(const char *path, rd_image *mask, rd_error *error) {
     rd_status status = open_reading(path, &in, error);
     const rd_series *series = &in.series;
     bool has_times = series->has_stacks && in.frames > 1 &&
-                     (!series->info.axis_is_unclear || series->file_count > 1);
+                     (!series->info.axis_is_unclear || series->file_count > 1 || in.slices > 1 ||
+                      series->info.channels_are_unclear);
     if (!status && has_times)
         status =
             rd_fail(error, RD_BAD_INPUT,
@@ -363,7 +457,8 @@ void rd_image_free(rd_image *image) {
 
 /* ---- Describing ---- */
 
-static rd_status summarise(reading *in, rd_image_info *info, rd_error *error) {
+static rd_status summarise(reading *in, rd_image_summary *summary, rd_error *error) {
+    const rd_image_info *info = &summary->info;
     if (check_memory(in, (double)(in->plane_size * sizeof(double)), error))
         return error->status;
     double *values = RD_NEW(&in->pool, double, in->plane_size);
@@ -385,22 +480,30 @@ static rd_status summarise(reading *in, rd_image_info *info, rd_error *error) {
         }
         total += sum;
     }
-    info->mean = count > 0 ? total / count : NAN;
-    info->minimum = count > 0 ? low : NAN;
-    info->maximum = count > 0 ? high : NAN;
+    summary->mean = count > 0 ? total / count : NAN;
+    summary->minimum = count > 0 ? low : NAN;
+    summary->maximum = count > 0 ? high : NAN;
     return RD_OK;
 }
 
-rd_status rd_image_describe(const char *path, rd_image_info *info, rd_error *error) {
+static rd_status describe(reading *in, rd_image_summary *summary, rd_error *error) {
+    summary->info = in->series.info;
+    if (in->slices == 1)
+        summary->info.pixel[2] = summary->info.default_z_step = 0;
+    summary->caveat = caveat(in, true);
+    in->frame_count = in->frames;
+    in->slice_count = in->slices;
+    if (time_frames(in, &summary->pool, &summary->timing, error))
+        return error->status;
+    return summarise(in, summary, error);
+}
+
+rd_status rd_image_describe(const char *path, rd_image_summary *summary, rd_error *error) {
     reading in;
+    *summary = (rd_image_summary){0};
     rd_status status = open_reading(path, &in, error);
-    if (!status) {
-        *info = in.series.info;
-        info->interval = rd_series_interval(&in.series, 0, info->frames);
-        if (info->slices == 1)
-            info->pixel[2] = 0;
-        status = summarise(&in, info, error);
-    }
+    if (!status)
+        status = describe(&in, summary, error);
     close_reading(&in);
     return status;
 }

@@ -7,6 +7,7 @@
 
 #include "runtime/base/error.h"
 #include "runtime/base/pool.h"
+#include "runtime/io/stamps.h"
 
 /* Limits. Below them, what counts is whether the kept frames fit in memory. */
 enum {
@@ -21,25 +22,38 @@ typedef struct {
     int bits;
     bool is_signed, is_float;
     bool axis_is_unclear; /* several pages, and nothing says whether they are times or slices */
-    double pixel[3];      /* µm; 0 where the file has no real calibration */
-    double interval;      /* s; 0 where it has none, or a single frame */
-    double mean, minimum, maximum; /* of all stored values that are finite */
-    const char *format;            /* "ImageJ TIFF"; a static string */
+    bool channels_are_unclear; /* they are an axis that has no name, and may be slices */
+    bool axes_are_elsewhere;   /* in a file of metadata, which is not read */
+    double pixel[3];           /* µm; 0 where the file has no real calibration */
+    double default_z_step; /* µm; what its writer takes for a z step that is not stated, or 0 */
+    double interval;       /* s, as planned; 0 where the file states none */
+    const char *format;    /* "ImageJ TIFF"; a static string */
 } rd_image_info;
 
+typedef struct {
+    rd_image_info info;
+    rd_timing timing;              /* of all frames, each at its earliest stamp */
+    double mean, minimum, maximum; /* of all stored values that are finite */
+    const char *caveat;            /* as in rd_image */
+    rd_pool pool;                  /* for the caller to free, even after an error */
+} rd_image_summary;
+
 /* `path` may be a pattern. Messages here and below name the path. */
-rd_status rd_image_describe(const char *path, rd_image_info *info, rd_error *error);
+rd_status rd_image_describe(const char *path, rd_image_summary *summary, rd_error *error);
 
 /* The kept frames of one channel, after `bin` and `mean`: [frame][z][y][x]. */
 typedef struct {
     int frames;
-    int size[3];       /* x, y, z */
-    double pixel[3];   /* µm, after the options; 0 where unknown */
-    double interval;   /* s, after the options; 0 where unknown */
-    float *narrow;     /* the values, unless a float would round them... */
-    double *wide;      /* ...in which case they are here */
-    size_t saturated;  /* kept pixels, before binning, at the limit of the camera or the type */
-    double saturation; /* that limit */
+    int size[3];           /* x, y, z */
+    double pixel[3];       /* µm, after the options; 0 where unknown */
+    double default_z_step; /* as in rd_image_info */
+    double interval;       /* s, after the options; 0 where unknown or uneven */
+    rd_timing timing;      /* of the kept planes, as the file has it */
+    const char *caveat;    /* null, or what to warn of after the file's name; a static string */
+    float *narrow;         /* the values, unless a float would round them... */
+    double *wide;          /* ...in which case they are here */
+    size_t saturated;      /* kept pixels, before binning, at the limit of the camera or the type */
+    double saturation;     /* that limit */
     rd_pool pool;
 } rd_image;
 

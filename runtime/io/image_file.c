@@ -82,7 +82,7 @@ static double if_plausible(double value) {
 }
 
 rd_status rd_image_file_open(const char *path, rd_image_file *file, rd_error *error) {
-    *file = (rd_image_file){.path = path, .descriptor = -1};
+    *file = (rd_image_file){.path = path, .descriptor = -1, .start_date = NAN};
     if (rd_open_file(path, &file->descriptor, &file->size, error))
         return error->status;
     if (file->size == 0)

@@ -8,6 +8,12 @@
 #include "runtime/base/pool.h"
 #include "runtime/io/image.h"
 
+/* Where a file's first plane lies in a recording that is spread over several files; from 0. */
+typedef struct {
+    int frame, slice, channel;
+    bool is_continued; /* later frames are in other files */
+} rd_set_place;
+
 typedef struct rd_image_file rd_image_file;
 struct rd_image_file {
     const char *path;
@@ -15,8 +21,11 @@ struct rd_image_file {
     size_t size;
 
     rd_image_info info;
-    bool has_alpha;       /* the last channel is opacity */
-    const double *stamps; /* null, or each frame's time in s; used where info.interval is 0 */
+    bool has_alpha;  /* the last channel is opacity */
+    bool is_picture; /* the channels are the colours of each pixel, and cannot be anything else */
+    rd_set_place in_set;
+    const double *stamps; /* null, or the time in s of each [frame][slice][channel], or NaN */
+    double start_date; /* s since 1970 when the recording began; NaN unless stamps count from it */
     double scratch_bytes; /* that `read` will need */
 
     /* Gives the height × width values of one channel of plane frame × slices + slice. */

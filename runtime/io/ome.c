@@ -17,6 +17,8 @@ typedef struct {
     const char *own_name; /* this file's, as the XML has it */
     double size[3];       /* frames, slices, and pages of channels */
     double stride[3];     /* in the image's own order of planes */
+    int *page; /* of each [frame][slice][page of channels]; −1 if it is not in the file */
+    int low[3], kept[3]; /* the block of planes that the file has */
 } ome_image;
 
 /* The first element of this name, from `node` on. */
@@ -110,7 +112,15 @@ static rd_status read_dimensions(ome_image *image, rd_error *error) {
     }
     if (image->stride[T] == 0 || image->stride[Z] == 0 || image->stride[C] == 0)
         return rd_image_damaged(image->tiff->file, "its OME-XML gives no valid dimensions", error);
-    return rd_tiff_set_shape(image->tiff, image->size[T], image->size[Z], image->size[C], error);
+    const bool is_positive = image->size[T] >= 1 && image->size[Z] >= 1 && image->size[C] >= 1;
+    if (rd_tiff_check_planes(image->tiff, is_positive ? stride : 0, error))
+        return error->status;
+    image->page = RD_NEW(&image->tiff->file->pool, int, stride);
+    if (!image->page)
+        return rd_out_of_memory(error);
+    for (int i = 0; i < (int)stride; i++)
+        image->page[i] = -1;
+    return RD_OK;
 }
 
 static int map_index(const int size[3], int t, int z, int c) {
@@ -137,17 +147,17 @@ static rd_status place_planes(ome_image *image, const xmlNode *data, double *pla
         int plane = (int)first + i, at[3];
         for (int axis = T; axis <= C; axis++)
             at[axis] = plane / (int)image->stride[axis] % size[axis];
-        tiff->map[map_index(size, at[T], at[Z], at[C])] = (int)page + i;
+        image->page[map_index(size, at[T], at[Z], at[C])] = (int)page + i;
     }
     return RD_OK;
 }
 
 /* Shrinks the image to the block of planes that this file has, less a last frame that an aborted
- * recording left unfinished. Gives the first frame that remains. */
-static rd_status crop_to_file(ome_image *image, int *first_frame, rd_error *error) {
+ * recording left unfinished. */
+static rd_status crop_to_file(ome_image *image, rd_error *error) {
     rd_tiff *tiff = image->tiff;
     const int size[3] = {(int)image->size[T], (int)image->size[Z], (int)image->size[C]};
-    const int *whole = tiff->map;
+    const int *whole = image->page;
     int low[3] = {INT_MAX, INT_MAX, INT_MAX}, high[3] = {-1, -1, -1}, present = 0;
     for (int i = 0; i < size[T] * size[Z] * size[C]; i++) {
         const int at[3] = {i / size[C] / size[Z], i / size[C] % size[Z], i % size[C]};
@@ -162,45 +172,113 @@ static rd_status crop_to_file(ome_image *image, int *first_frame, rd_error *erro
     int slices = high[Z] - low[Z] + 1, channels = high[C] - low[C] + 1;
     int frames = high[T] - low[T] + 1;
     frames -= frames > 1 && present < frames * slices * channels;
-    if (rd_tiff_set_shape(tiff, frames, slices, channels, error))
-        return error->status;
+    tiff->stored_count = frames * slices * channels;
+    tiff->stored = RD_NEW(&tiff->file->pool, int, tiff->stored_count);
+    if (!tiff->stored)
+        return rd_out_of_memory(error);
     for (int i = 0; i < frames * slices * channels; i++) {
         int t = low[T] + i / channels / slices, z = low[Z] + i / channels % slices;
-        tiff->map[i] = whole[map_index(size, t, z, low[C] + i % channels)];
-        if (tiff->map[i] < 0)
+        tiff->stored[i] = whole[map_index(size, t, z, low[C] + i % channels)];
+        if (tiff->stored[i] < 0)
             return rd_fail(error, RD_BAD_INPUT,
                            "'%s' lacks some planes of frame %d, which may be in other files; open "
                            "it in Fiji (File > Import > Bio-Formats) and save it as one TIFF",
                            tiff->file->path, t + 1);
     }
-    *first_frame = low[T];
+    memcpy(image->low, low, sizeof low);
+    memcpy(image->kept, (int[]){frames, slices, channels}, sizeof image->kept);
     return RD_OK;
+}
+
+static void place_in_set(const ome_image *image) {
+    rd_set_place *place = &image->tiff->file->in_set;
+    *place =
+        (rd_set_place){.frame = image->low[T], .slice = image->low[Z], .channel = image->low[C]};
+    for (const xmlNode *data = child(image->pixels, "TiffData"); data; data = next(data))
+        if (!is_here(image, data) && number(data, "FirstT", 0) >= image->low[T] + image->kept[T])
+            place->is_continued = true;
+}
+
+/* ---- Further axes ---- */
+
+static bool refers_to(const xmlNode *node, const xmlNode *annotation) {
+    for (const xmlNode *link = child(node, "AnnotationRef"); link; link = next(link))
+        if (strcmp(attribute(link, "ID"), attribute(annotation, "ID")) == 0)
+            return true;
+    return false;
+}
+
+static double modulo_length(const xmlNode *along) {
+    double labels = 0;
+    for (const xmlNode *label = child(along, "Label"); label; label = next(label))
+        labels++;
+    if (labels > 0)
+        return labels;
+    return 1 +
+           round((number(along, "End", 0) - number(along, "Start", 0)) / number(along, "Step", 1));
+}
+
+/* OME has no axis for lifetimes, wavelengths, angles or tiles. A "modulo" annotation folds one into
+ * T or Z, within which it is the faster. Gives its length, or 1. */
+static double folded_length(const ome_image *image, int axis) {
+    const xmlNode *note = child(child(image->root, "StructuredAnnotations"), "XMLAnnotation");
+    for (; note; note = next(note)) {
+        const xmlNode *modulo = child(child(note, "Value"), "Modulo");
+        const xmlNode *along = child(modulo, axis == T ? "ModuloAlongT" : "ModuloAlongZ");
+        if (!along || !(refers_to(image->pixels->parent, note) || refers_to(image->pixels, note)))
+            continue;
+        const double length = modulo_length(along);
+        if (length >= 1 && length < image->kept[axis] && fmod(image->kept[axis], length) == 0)
+            return length;
+    }
+    return 1;
+}
+
+/* A folded axis counts as channels, so that a model has to choose along it. */
+static rd_status arrange(const ome_image *image, rd_error *error) {
+    rd_axes axes = {0};
+    for (int axis = T; axis <= Z; axis++) {
+        const double folded = folded_length(image, axis);
+        rd_axes_add(&axes, "TZ"[axis], image -> kept[axis] / folded);
+        rd_axes_add(&axes, 'C', folded);
+    }
+    rd_axes_add(&axes, 'C', (double)image->kept[C] * image->tiff->samples);
+    return rd_tiff_arrange(image->tiff, &axes, error);
 }
 
 /* ---- Calibration ---- */
 
-static rd_status read_stamps(const ome_image *image, int first_frame, rd_error *error) {
-    rd_image_file *file = image->tiff->file;
-    double *stamps = RD_NEW(&file->pool, double, file->info.frames);
-    if (!stamps)
-        return rd_out_of_memory(error);
-    for (int i = 0; i < file->info.frames; i++)
-        stamps[i] = NAN;
-    for (const xmlNode *plane = child(image->pixels, "Plane"); plane; plane = next(plane)) {
-        double frame = number(plane, "TheT", -1) - first_frame;
-        if (frame >= 0 && frame < file->info.frames)
-            stamps[(int)frame] =
-                fmin(stamps[(int)frame], quantity(plane, "DeltaT", rd_seconds_per));
+static rd_status read_stamps(const ome_image *image, rd_error *error) {
+    static const char *const names[] = {"TheT", "TheZ", "TheC"};
+    rd_tiff *tiff = image->tiff;
+    const xmlNode *plane = child(image->pixels, "Plane");
+    for (; plane; plane = next(plane)) {
+        int at[3] = {0};
+        const double stamp = quantity(plane, "DeltaT", rd_seconds_per);
+        bool is_kept = !isnan(stamp);
+        for (int axis = T; axis <= C && is_kept; axis++) {
+            const double index = number(plane, names[axis], 0) - image->low[axis];
+            is_kept = index >= 0 && index < image->kept[axis];
+            at[axis] = is_kept ? (int)index : 0;
+        }
+        if (!is_kept)
+            continue;
+        if (!tiff->stamps && rd_tiff_new_stamps(tiff, error))
+            return error->status;
+        tiff->stamps[map_index(image->kept, at[T], at[Z], at[C])] = stamp;
     }
-    file->stamps = stamps;
+    const xmlNode *date = child(image->pixels->parent, "AcquisitionDate");
+    tiff->file->start_date = date ? rd_parse_date(text_of(date->children)) : NAN;
     return RD_OK;
 }
 
 static rd_status interpret(ome_image *image, rd_error *error) {
     image->own_name = find_own_name(image);
     image->pixels = find_pixels(image);
-    if (!image->pixels)
+    if (!image->pixels) {
+        image->tiff->file->info.axes_are_elsewhere = child(image->root, "BinaryOnly") != NULL;
         return RD_OK;
+    }
     if (read_dimensions(image, error))
         return error->status;
     const xmlNode *data = child(image->pixels, "TiffData");
@@ -210,9 +288,9 @@ static rd_status interpret(ome_image *image, rd_error *error) {
     for (; data; data = next(data))
         if (is_here(image, data) && place_planes(image, data, &placed, error))
             return error->status;
-    int first_frame = 0;
-    if (crop_to_file(image, &first_frame, error))
+    if (crop_to_file(image, error) || arrange(image, error))
         return error->status;
+    place_in_set(image);
 
     rd_image_info *info = &image->tiff->file->info;
     const char *const names[] = {"PhysicalSizeX", "PhysicalSizeY", "PhysicalSizeZ"};
@@ -221,15 +299,16 @@ static rd_status interpret(ome_image *image, rd_error *error) {
         if (*attribute(image->pixels, names[0]))
             info->pixel[axis] = quantity(image->pixels, names[axis], rd_microns_per);
     info->interval = quantity(image->pixels, "TimeIncrement", rd_seconds_per);
-    return read_stamps(image, first_frame, error);
+    return read_stamps(image, error);
 }
 
 rd_status rd_ome_interpret(rd_tiff *tiff, const char *text, rd_error *error) {
-    /* OME-XML has no DTD. Refusing one rules out every entity, and anything outside the file. */
+    /* OME-XML has no DTD. Refusing one rules out every entity, and anything outside the file,
+     * so libxml2's limit of 10 MB can be lifted. */
     if (strstr(text, "<!DOCTYPE"))
         return rd_image_damaged(tiff->file, "its OME-XML has a DOCTYPE", error);
     int options = XML_PARSE_NONET | XML_PARSE_NOERROR | XML_PARSE_NOWARNING | XML_PARSE_NOBLANKS |
-                  XML_PARSE_COMPACT | XML_PARSE_IGNORE_ENC;
+                  XML_PARSE_COMPACT | XML_PARSE_IGNORE_ENC | XML_PARSE_HUGE;
     text += strspn(text, " \t\r\n");
     xmlInitParser();
     xmlDoc *document = xmlReadMemory(text, (int)strlen(text), NULL, "UTF-8", options);

@@ -106,6 +106,7 @@ rd_status rd_png_open(rd_image_file *file, rd_error *error) {
     file->info.format = "PNG";
     file->info.bits = png_get_bit_depth(png, header);
     file->has_alpha = png_get_color_type(png, header) & PNG_COLOR_MASK_ALPHA;
+    file->is_picture = true;
     file->scratch_bytes = (double)png_get_rowbytes(png, header) * file->info.height;
     /* Deflate packs at most 1032 bytes into one. */
     if (file->scratch_bytes > 1032 * (double)file->size)

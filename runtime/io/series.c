@@ -4,6 +4,7 @@
 
 #include <math.h>
 #include <stdlib.h>
+#include <string.h>
 
 static rd_status switch_to(rd_series *series, int index, rd_error *error) {
     rd_image_file_close(&series->file);
@@ -40,6 +41,65 @@ static rd_status check_agreement(const rd_series *series, rd_error *error) {
     return RD_OK;
 }
 
+/* The files of one OME recording say which of its planes they hold, and may not be frames. */
+static rd_status check_place(rd_series *series, rd_error *error) {
+    const rd_set_place *first = &series->first_place, *own = &series->file.in_set;
+    const char *what = NULL;
+    series->last_place = *own;
+    series->info.axis_is_unclear |= own->slice != first->slice;
+    series->spans_frames |= own->frame != first->frame || series->has_stacks;
+    series->spans_slices |= own->slice != first->slice;
+    if (own->channel != first->channel)
+        what = "channels";
+    else if (series->spans_frames && series->spans_slices)
+        what = "slices and frames";
+    if (!what)
+        return RD_OK;
+    return rd_fail(error, RD_BAD_INPUT,
+                   "the files that match '%.300s' hold different %s of one recording, as '%.300s' "
+                   "shows, so they do not follow one another in time; narrow the pattern, or open "
+                   "them in Fiji (File > Import > Bio-Formats) and save them as one TIFF",
+                   series->name, what, series->file.path);
+}
+
+/* ---- Time stamps ---- */
+
+static size_t first_stamp(const rd_series *series, int file) {
+    return (size_t)series->first_plane[file] * (size_t)series->info.channels;
+}
+
+static rd_status add_stamps(rd_series *series, int index, rd_error *error) {
+    const size_t start = first_stamp(series, index), end = first_stamp(series, index + 1);
+    series->start_dates[index] = series->file.start_date;
+    if (!series->stamps && !series->file.stamps)
+        return RD_OK;
+    if (!series->stamps || end > series->stamp_capacity) {
+        double *grown = realloc(series->stamps, 2 * end * sizeof *grown);
+        if (!grown)
+            return rd_out_of_memory(error);
+        for (size_t i = series->stamp_capacity; i < 2 * end; i++)
+            grown[i] = NAN;
+        series->stamps = grown;
+        series->stamp_capacity = 2 * end;
+    }
+    if (series->file.stamps)
+        memcpy(series->stamps + start, series->file.stamps, (end - start) * sizeof(double));
+    return RD_OK;
+}
+
+/* Files that were recorded one by one each count from their own date. Files that were cut from one
+ * recording share its clock, whatever their dates, and their stamps advance as the dates do. */
+static void join_clocks(rd_series *series) {
+    const int last = series->file_count - 1;
+    const double by_dates = series->start_dates[last] - series->start_dates[0];
+    const double by_stamps = series->stamps[first_stamp(series, last)] - series->stamps[0];
+    if (!(by_dates > 0) || by_stamps > by_dates / 2)
+        return;
+    for (int file = 0; file <= last; file++)
+        for (size_t i = first_stamp(series, file); i < first_stamp(series, file + 1); i++)
+            series->stamps[i] += series->start_dates[file];
+}
+
 static rd_status add_file(rd_series *series, int index, rd_error *error) {
     if (switch_to(series, index, error))
         return error->status;
@@ -49,6 +109,8 @@ static rd_status add_file(rd_series *series, int index, rd_error *error) {
         *all = file->info;
         all->frames = 0;
         series->has_alpha = file->has_alpha;
+        series->is_picture = file->is_picture;
+        series->first_place = file->in_set;
     } else if (check_agreement(series, error)) {
         return error->status;
     }
@@ -62,7 +124,9 @@ static rd_status add_file(rd_series *series, int index, rd_error *error) {
     series->has_stacks |= file->info.frames * file->info.slices > 1;
     series->scratch_bytes = fmax(series->scratch_bytes, file->scratch_bytes);
     series->first_plane[index + 1] = all->frames * all->slices;
-    return RD_OK;
+    if (check_place(series, error))
+        return error->status;
+    return add_stamps(series, index, error);
 }
 
 rd_status rd_series_open(const char *pattern, rd_series *series, rd_error *error) {
@@ -70,11 +134,14 @@ rd_status rd_series_open(const char *pattern, rd_series *series, rd_error *error
     if (rd_paths_expand(pattern, &series->paths, &series->file_count, error))
         return error->status;
     series->first_plane = calloc((size_t)series->file_count + 1, sizeof *series->first_plane);
-    if (!series->first_plane)
+    series->start_dates = calloc((size_t)series->file_count, sizeof *series->start_dates);
+    if (!series->first_plane || !series->start_dates)
         return rd_out_of_memory(error);
     for (int i = 0; i < series->file_count; i++)
         if (add_file(series, i, error))
             return error->status;
+    if (series->stamps)
+        join_clocks(series);
     return RD_OK;
 }
 
@@ -82,6 +149,8 @@ void rd_series_close(rd_series *series) {
     rd_image_file_close(&series->file);
     rd_paths_free(series->paths, series->file_count);
     free(series->first_plane);
+    free(series->stamps);
+    free(series->start_dates);
     *series = (rd_series){0};
 }
 
@@ -100,19 +169,4 @@ rd_status rd_series_read(rd_series *series, int plane, int channel, double *valu
     if (plane >= file->info.frames * file->info.slices)
         return rd_fail(error, RD_BAD_INPUT, "'%s' changed while it was being read", file->path);
     return file->read(file, plane, channel, values, error);
-}
-
-double rd_series_interval(const rd_series *series, int first_frame, int frame_count) {
-    const rd_image_file *file = &series->file;
-    if (frame_count < 2)
-        return 0;
-    if (series->info.interval > 0 || series->file_count > 1 || !file->stamps ||
-        first_frame + frame_count > file->info.frames)
-        return series->info.interval;
-    const double *stamps = file->stamps + first_frame;
-    double interval = (stamps[frame_count - 1] - stamps[0]) / (frame_count - 1);
-    for (int i = 0; i < frame_count; i++)
-        if (!(fabs(stamps[i] - stamps[0] - i * interval) < 0.1 * interval))
-            return 0;
-    return interval;
 }

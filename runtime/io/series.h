@@ -12,9 +12,15 @@ typedef struct {
 
     /* Of all the files together, their frames following one another. */
     rd_image_info info;
-    bool has_alpha;
-    bool has_stacks; /* some file has several planes */
+    bool has_alpha, is_picture;
+    rd_set_place first_place, last_place; /* of the first file and the last */
+    bool spans_frames, spans_slices;      /* of the recording that the files are parts of */
+    bool has_stacks;                      /* some file has several planes */
     double scratch_bytes;
+    double
+        *stamps; /* as in a file, and on one clock as far as the files tell; null if none has any */
+    double *start_dates; /* per file */
+    size_t stamp_capacity;
 
     int current;
     rd_image_file file;
@@ -27,9 +33,5 @@ void rd_series_close(rd_series *series);
 /* As rd_image_file.read. */
 rd_status rd_series_read(rd_series *series, int plane, int channel, double *values,
                          rd_error *error);
-
-/* The interval that the file states, or else that of these frames' time stamps if they are even.
- * 0 if there is none. */
-double rd_series_interval(const rd_series *series, int first_frame, int frame_count);
 
 #endif

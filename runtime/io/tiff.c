@@ -27,6 +27,7 @@ typedef struct {
     page_layout layout;
     unsigned char *block;
     uint64_t block_capacity;
+    const double *all_values; /* of a transposed file, once a plane has been asked for */
 } tiff_state;
 
 /* ---- What libtiff calls ---- */
@@ -178,17 +179,18 @@ static rd_status go_to_page(tiff_state *state, int page, rd_error *error) {
 
 static rd_status check_like_first(const tiff_state *state, rd_error *error) {
     const page_layout *page = &state->layout;
-    const rd_image_info *info = &state->tiff.file->info;
-    if (page->width != (uint32_t)info->width || page->height != (uint32_t)info->height ||
-        page->bits != info->bits || page->samples != state->tiff.samples ||
+    const rd_tiff *tiff = &state->tiff;
+    const rd_image_info *info = &tiff->file->info;
+    if (page->width != tiff->width || page->height != tiff->height || page->bits != info->bits ||
+        page->samples != state->tiff.samples ||
         (page->format == SAMPLEFORMAT_IEEEFP) != info->is_float ||
         (page->format == SAMPLEFORMAT_INT) != info->is_signed)
         return rd_fail(
             error, RD_BAD_INPUT,
             "the pages of '%s' differ: page %d has %u × %u pixels of %d × %d bits, and "
-            "the first has %d × %d of %d × %d; save the pages that you need as one stack",
+            "the first has %u × %u of %d × %d; save the pages that you need as one stack",
             state->tiff.file->path, state->page + 1, page->width, page->height, page->samples,
-            page->bits, info->width, info->height, state->tiff.samples, info->bits);
+            page->bits, tiff->width, tiff->height, tiff->samples, info->bits);
     return RD_OK;
 }
 
@@ -239,11 +241,10 @@ static rd_status read_sample(tiff_state *state, int sample, uint64_t shift, doub
     return RD_OK;
 }
 
-static rd_status read_plane(rd_image_file *file, int plane, int channel, double *values,
-                            rd_error *error) {
-    tiff_state *state = file->state;
+/* `index` counts through [stored page][sample]. */
+static rd_status read_stored(tiff_state *state, int64_t index, double *values, rd_error *error) {
     const rd_tiff *tiff = &state->tiff;
-    int page = tiff->map[((int64_t)plane * file->info.channels + channel) / tiff->samples];
+    int page = tiff->stored[index / tiff->samples];
     if (go_to_page(state, tiff->is_run ? tiff->main_page : page, error) ||
         check_like_first(state, error))
         return error->status;
@@ -255,7 +256,44 @@ static rd_status read_plane(rd_image_file *file, int plane, int channel, double 
             return rd_out_of_memory(error);
     }
     uint64_t shift = tiff->is_run ? (uint64_t)page * tiff->pixel_bytes : 0;
-    return read_sample(state, channel % tiff->samples, shift, values, error);
+    return read_sample(state, (int)(index % tiff->samples), shift, values, error);
+}
+
+/* In the order in which they are stored. */
+static rd_status read_all_values(tiff_state *state, rd_error *error) {
+    const rd_tiff *tiff = &state->tiff;
+    const size_t pixels = (size_t)tiff->width * tiff->height, samples = (size_t)tiff->samples;
+    const size_t count = (size_t)tiff->stored_count * samples;
+    const size_t step = tiff->is_planar ? 1 : samples;
+    double *all = RD_NEW(&tiff->file->pool, double, count *pixels);
+    double *one = RD_NEW(&tiff->file->pool, double, pixels);
+    if (!all || !one)
+        return rd_out_of_memory(error);
+    for (size_t index = 0; index < count; index++) {
+        const rd_status status = read_stored(state, (int64_t)index, one, error);
+        if (status)
+            return status;
+        double *first = all + index / step * step * pixels + index % step;
+        for (size_t i = 0; i < pixels; i++)
+            first[i * step] = one[i];
+    }
+    state->all_values = all;
+    return RD_OK;
+}
+
+static rd_status read_plane(rd_image_file *file, int plane, int channel, double *values,
+                            rd_error *error) {
+    tiff_state *state = file->state;
+    const rd_tiff *tiff = &state->tiff;
+    const int64_t place = tiff->map[plane * file->info.channels + channel];
+    if (!tiff->is_transposed)
+        return read_stored(state, place, values, error);
+    if (!state->all_values && read_all_values(state, error))
+        return error->status;
+    for (int y = 0; y < file->info.height; y++)
+        for (int x = 0; x < file->info.width; x++)
+            *values++ = state->all_values[place + y * tiff->row_stride + x * tiff->column_stride];
+    return RD_OK;
 }
 
 /* ---- Opening ---- */
@@ -347,16 +385,21 @@ rd_status rd_tiff_open(rd_image_file *file, rd_error *error) {
     file->info.is_float = page->format == SAMPLEFORMAT_IEEEFP;
     file->info.is_signed = page->format == SAMPLEFORMAT_INT;
     file->scratch_bytes = 2 * (double)page->block_bytes;
+    tiff->width = page->width;
+    tiff->height = page->height;
     tiff->samples = page->samples;
-    bool alpha = has_alpha(state);
+    tiff->is_planar = page->is_planar;
     find_run(state);
     if (rd_tiff_interpret(tiff, error))
         return error->status;
-    file->has_alpha = alpha && file->info.channels == tiff->samples;
+    if (file->info.channels == tiff->samples && !tiff->samples_are_no_colours) {
+        file->has_alpha = has_alpha(state);
+        file->is_picture = page->photometric == PHOTOMETRIC_RGB && !page->is_planar;
+    }
     if (tiff->is_run)
         return RD_OK;
-    int last = file->info.frames * file->info.slices * (file->info.channels / tiff->samples) - 1;
-    if (go_to_page(state, tiff->map[last], error) || check_like_first(state, error))
+    const int last = tiff->stored[tiff->stored_count - 1];
+    if (go_to_page(state, last, error) || check_like_first(state, error))
         return error->status;
     return check_within_file(state, error);
 }

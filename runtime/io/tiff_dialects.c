@@ -1,7 +1,7 @@
 /* What a TIFF's pages mean, and how it is calibrated, as each writer records it. The richest
  * description wins: OME, then Zeiss LSM, ImageJ, MetaMorph, tifffile, and last the baseline tags.
  */
-#include <jansson.h>
+#include <ctype.h>
 #include <math.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -11,46 +11,7 @@
 #include "runtime/io/tiff.h"
 #include "runtime/io/units.h"
 
-enum { LONGEST_DESCRIPTION = 64 << 20, WORD = 64 };
-
-rd_status rd_tiff_set_shape(rd_tiff *tiff, double frames, double slices, double channel_pages,
-                            rd_error *error) {
-    rd_image_file *file = tiff->file;
-    if (!(frames >= 1 && slices >= 1 && channel_pages >= 1))
-        return rd_image_damaged(file, "its header gives a dimension of less than 1", error);
-    double planes = frames * slices * channel_pages * tiff->samples;
-    if (planes > RD_IMAGE_PLANES)
-        return rd_fail(error, RD_BAD_INPUT, "'%s' has too many planes: %.15g, and the limit is %d",
-                       file->path, planes, RD_IMAGE_PLANES);
-    file->info.frames = (int)frames;
-    file->info.slices = (int)slices;
-    file->info.channels = (int)channel_pages * tiff->samples;
-    int count = (int)frames * (int)slices * (int)channel_pages;
-    tiff->map = RD_NEW(&file->pool, int, count);
-    if (!tiff->map)
-        return rd_out_of_memory(error);
-    memset(tiff->map, 0xFF, (size_t)count * sizeof *tiff->map);
-    return RD_OK;
-}
-
-/* For pages in the map's own order. The dimensions must multiply to their number. */
-static rd_status map_in_order(rd_tiff *tiff, double frames, double slices, double channel_pages,
-                              rd_error *error) {
-    if (rd_tiff_set_shape(tiff, frames, slices, channel_pages, error) || !tiff->map)
-        return error->status;
-    int count = (int)frames * (int)slices * (int)channel_pages;
-    for (int i = 0, page = 0; i < count; i++) {
-        while (!tiff->is_run && tiff->pages[page].is_thumbnail)
-            page++;
-        tiff->map[i] = page++;
-    }
-    return RD_OK;
-}
-
-static rd_status map_plain(rd_tiff *tiff, rd_error *error) {
-    tiff->file->info.axis_is_unclear = tiff->image_count > 1;
-    return map_in_order(tiff, tiff->image_count, 1, 1, error);
-}
+enum { WORD = 64 };
 
 /* ---- Baseline tags ---- */
 
@@ -84,22 +45,6 @@ static void calibrate_by_tags(rd_tiff *tiff) {
         tiff->file->info.pixel[axis] = code < 6 ? pixel_size(tiff, axis, units[code]) : 0;
 }
 
-static rd_status read_description(rd_tiff *tiff, const char **text, rd_error *error) {
-    rd_tiff_tag tag = rd_tiff_find_tag(tiff, TIFFTAG_IMAGEDESCRIPTION);
-    if (tag.count > tiff->file->size)
-        return rd_image_cut_short(tiff->file, error);
-    if (tag.count > LONGEST_DESCRIPTION)
-        return rd_fail(error, RD_BAD_INPUT, "the description in '%s' is over the limit of %d MB",
-                       tiff->file->path, LONGEST_DESCRIPTION >> 20);
-    char *bytes = RD_NEW(&tiff->file->pool, char, tag.count + 1);
-    if (!bytes)
-        return rd_out_of_memory(error);
-    *text = bytes;
-    if (!rd_image_file_bytes(tiff->file, tag.offset, bytes, tag.count))
-        return rd_image_cut_short(tiff->file, error);
-    return RD_OK;
-}
-
 /* ---- ImageJ: lines of key=value ---- */
 
 static bool imagej_word(const char *text, const char *key, char word[WORD]) {
@@ -131,24 +76,24 @@ static void calibrate_imagej(rd_tiff *tiff, const char *text) {
         info->pixel[0] = y > 0 ? pixel_size(tiff, 0, x) : 0;
         info->pixel[1] = pixel_size(tiff, 1, y);
         info->pixel[2] = z * fabs(imagej_number(text, "spacing", 0));
+        /* ImageJ writes no `spacing` when it is 1, which it also is until someone sets it. */
+        if (info->pixel[0] > 0 && !imagej_word(text, "spacing", word))
+            info->default_z_step = z;
     }
     double unit = imagej_word(text, "tunit", word) ? rd_seconds_per(word) : 1;
     info->interval = unit * imagej_number(text, "finterval", 0);
 }
 
-/* One page under a header that counts several is a run of planes, or a run that was cut short, or
- * one frame that was saved with the header of its movie. What lies after the page tells which. */
-static rd_status check_run(rd_tiff *tiff, double planes, rd_error *error) {
-    const double padding = 16, start = (double)tiff->pixels_at, plane = (double)tiff->pixel_bytes;
-    double directory = (double)tiff->pages[tiff->main_page].offset;
-    double description = (double)rd_tiff_find_tag(tiff, TIFFTAG_IMAGEDESCRIPTION).offset;
-    bool ends_in_pixels = directory < start && description < start;
-    double room =
-        (ends_in_pixels ? (double)tiff->file->size : fmax(directory, description)) - start;
-    tiff->is_run = plane > 0 && room >= planes * plane;
-    if (plane > 0 && !tiff->is_run && ends_in_pixels && room - plane >= fmin(plane, padding))
-        return rd_image_cut_short(tiff->file, error);
-    return RD_OK;
+/* ImageJ names the axes fastest first, as in `order=zct`. This gives them slowest first. */
+static void imagej_order(const char *text, char order[4]) {
+    char word[WORD] = "";
+    imagej_word(text, "order", word);
+    for (char *letter = word; *letter; letter++)
+        *letter = (char)toupper((unsigned char)*letter);
+    const char *axes = word + (strncmp(word, "XY", 2) == 0 ? 2 : 0);
+    if (strlen(axes) != 3 || !strchr(axes, 'C') || !strchr(axes, 'Z') || !strchr(axes, 'T'))
+        axes = "CZT";
+    snprintf(order, 4, "%c%c%c", axes[2], axes[1], axes[0]);
 }
 
 static rd_status interpret_imagej(rd_tiff *tiff, const char *text, rd_error *error) {
@@ -162,11 +107,13 @@ static rd_status interpret_imagej(rd_tiff *tiff, const char *text, rd_error *err
     bool is_plain = planes == 1;
     if (is_plain)
         frames = planes = fmax(images, 1);
-    if (tiff->image_count == 1 && planes > 1 && check_run(tiff, planes, error))
+    if (rd_tiff_check_run(tiff, planes, error))
         return error->status;
     if (tiff->is_run || planes == tiff->image_count) {
         tiff->file->info.axis_is_unclear = is_plain && planes > 1;
-        return map_in_order(tiff, frames, slices, channels, error);
+        char order[4];
+        imagej_order(text, order);
+        return rd_tiff_arrange_pages(tiff, order, frames, slices, channels, error);
     }
     if (tiff->image_count > 1 && (frames > 1) + (slices > 1) + (channels > 1) > 1)
         return rd_fail(
@@ -175,30 +122,24 @@ static rd_status interpret_imagej(rd_tiff *tiff, const char *text, rd_error *err
             "file has %d pages; it is truncated, or was edited and must be saved again",
             tiff->file->path, frames, slices, channels, tiff->image_count);
     /* The pages were taken out of a longer stack, at who knows what steps. */
-    tiff->file->info.interval = tiff->file->info.pixel[2] = 0;
-    return map_plain(tiff, error);
+    rd_image_info *info = &tiff->file->info;
+    info->interval = info->pixel[2] = info->default_z_step = 0;
+    return rd_tiff_arrange_plain(tiff, error);
 }
 
 /* ---- Zeiss LSM: a structure at fixed offsets, in metres and seconds ---- */
 
+/* The block has its size, a count, and a stamp for each frame or each page. */
 static rd_status read_lsm_stamps(rd_tiff *tiff, uint64_t at, rd_error *error) {
-    rd_image_file *file = tiff->file;
-    int frames = file->info.frames;
-    if (at == 0 || frames < 2 || rd_tiff_integer(tiff, at + 4, 4) != (uint64_t)frames)
+    const rd_image_info *info = &tiff->file->info;
+    const uint64_t count = at ? rd_tiff_integer(tiff, at + 4, 4) : 0;
+    if (count == 0 || (count != (uint64_t)info->frames && count != (uint64_t)tiff->stored_count))
         return RD_OK;
-    double *stamps = RD_NEW(&file->pool, double, frames), *interval = &file->info.interval;
-    if (!stamps)
-        return rd_out_of_memory(error);
-    bool as_planned = true;
-    for (int i = 0; i < frames; i++) {
-        stamps[i] = rd_tiff_double(tiff, at + 8 + 8 * (uint64_t)i);
-        as_planned &= fabs(stamps[i] - stamps[0] - i * *interval) <= 0.1 * *interval;
-    }
-    /* A slow scan or a pause to bleach makes the planned interval untrue. */
-    if (!as_planned && stamps[frames - 1] > stamps[0]) {
-        *interval = 0;
-        file->stamps = stamps;
-    }
+    if (rd_tiff_new_stamps(tiff, error))
+        return error->status;
+    const int pages_each = tiff->stored_count / (int)count;
+    for (int page = 0; page < tiff->stored_count; page++)
+        tiff->stamps[page] = rd_tiff_double(tiff, at + 8 + 8 * (uint64_t)(page / pages_each));
     return RD_OK;
 }
 
@@ -217,29 +158,40 @@ static rd_status interpret_lsm(rd_tiff *tiff, uint64_t at, rd_error *error) {
     double frames = (double)rd_tiff_integer(tiff, at + FRAMES, 4);
     /* In a line scan, the rows of a page are times or depths. */
     if (scan != SCAN_XYZ && scan != SCAN_XYT && scan != SCAN_XYZT)
-        return map_plain(tiff, error);
+        return rd_tiff_arrange_plain(tiff, error);
     for (int axis = 0; axis < 3; axis++)
         info->pixel[axis] = 1e6 * rd_tiff_double(tiff, at + VOXEL + 8 * (uint64_t)axis);
     info->interval = rd_tiff_double(tiff, at + INTERVAL);
-    if (frames * slices > tiff->image_count)
-        return rd_image_cut_short(tiff->file, error);
     /* Any further pages are other positions or tiles. */
-    if (map_in_order(tiff, frames, slices, 1, error))
+    if (rd_tiff_arrange_pages(tiff, "TZC", frames, slices, 1, error))
         return error->status;
     return read_lsm_stamps(tiff, rd_tiff_integer(tiff, at + STAMPS, 4), error);
 }
 
 /* ---- MetaMorph ---- */
 
+enum { IS_CALIBRATED = 3, X_SIZE, Y_SIZE, UNIT, CREATED = 16, UIC1_VALUES };
+/* UIC2 has a record for each plane: the step in z as a fraction, then when it was recorded. */
+enum { UIC2_RECORD = 24, UIC2_CREATED = 8 };
+
 /* UIC1 lists pairs of a number and a value, or the place of one. */
-static void calibrate_metamorph(rd_tiff *tiff, rd_tiff_tag list, double *unit) {
-    enum { IS_CALIBRATED = 3, X_SIZE, Y_SIZE, UNIT, MOST_PAIRS = 1000 };
-    uint64_t values[UNIT + 1] = {0};
+static void read_uic1(const rd_tiff *tiff, rd_tiff_tag list, uint64_t values[UIC1_VALUES]) {
+    enum { MOST_PAIRS = 1000 };
     for (uint64_t i = 0; i < list.count && i < MOST_PAIRS; i++) {
         uint64_t id = rd_tiff_integer(tiff, list.offset + 8 * i, 4);
-        if (id <= UNIT)
+        if (id < UIC1_VALUES)
             values[id] = rd_tiff_integer(tiff, list.offset + 8 * i + 4, 4);
     }
+}
+
+/* A Julian day and a millisecond. Counting from 1970 keeps the milliseconds exact. */
+static double metamorph_time(const rd_tiff *tiff, uint64_t at) {
+    const double day_of_1970 = 2440588, seconds_in_day = 86400;
+    const double day = (double)rd_tiff_integer(tiff, at, 4);
+    return (day - day_of_1970) * seconds_in_day + (double)rd_tiff_integer(tiff, at + 4, 4) / 1000;
+}
+
+static void calibrate_metamorph(rd_tiff *tiff, const uint64_t values[UIC1_VALUES], double *unit) {
     char name[WORD] = "", word[WORD];
     uint64_t length = rd_tiff_integer(tiff, values[UNIT], 4);
     if (!values[IS_CALIBRATED] || !values[X_SIZE] || !values[Y_SIZE] || length >= WORD ||
@@ -251,8 +203,15 @@ static void calibrate_metamorph(rd_tiff *tiff, rd_tiff_tag list, double *unit) {
         tiff->file->info.pixel[axis] = *unit * fraction_at(tiff, values[X_SIZE + axis], false);
 }
 
-/* In a stack (STK), UIC2 has 24 bytes for each plane: the step in z, then the day and millisecond
- * of its recording. */
+static rd_status read_metamorph_stamps(rd_tiff *tiff, uint64_t first, rd_error *error) {
+    if (rd_tiff_new_stamps(tiff, error))
+        return error->status;
+    for (int i = 0; i < tiff->stored_count; i++)
+        tiff->stamps[i] = metamorph_time(tiff, first + UIC2_RECORD * (uint64_t)i);
+    return RD_OK;
+}
+
+/* A stack (STK) is of slices if it has a step in z. */
 static rd_status interpret_stk(rd_tiff *tiff, rd_tiff_tag planes, double unit, rd_error *error) {
     rd_image_file *file = tiff->file;
     if (tiff->pixel_bytes == 0)
@@ -265,23 +224,12 @@ static rd_status interpret_stk(rd_tiff *tiff, rd_tiff_tag planes, double unit, r
         return rd_image_cut_short(file, error);
     tiff->is_run = true;
     double step = fabs((double)(int32_t)rd_tiff_integer(tiff, planes.offset, 4));
-    if (step > 0) {
+    if (step > 0)
         file->info.pixel[2] = unit * step / (double)rd_tiff_integer(tiff, planes.offset + 4, 4);
-        return map_in_order(tiff, 1, count, 1, error);
-    }
-    if (map_in_order(tiff, count, 1, 1, error))
+    if (rd_tiff_arrange_pages(tiff, "TZC", step > 0 ? 1 : count, step > 0 ? count : 1, 1, error) ||
+        read_metamorph_stamps(tiff, planes.offset + UIC2_CREATED, error))
         return error->status;
-    double *stamps = RD_NEW(&file->pool, double, planes.count), first_day = 0;
-    if (!stamps)
-        return rd_out_of_memory(error);
-    for (uint64_t i = 0; i < planes.count; i++) {
-        uint64_t at = planes.offset + 24 * i;
-        double day = (double)rd_tiff_integer(tiff, at + 8, 4);
-        first_day = i == 0 ? day : first_day;
-        stamps[i] = 86400 * (day - first_day) + (double)rd_tiff_integer(tiff, at + 12, 4) / 1000;
-    }
-    file->stamps = stamps;
-    file->info.axis_is_unclear = !(stamps[planes.count - 1] > stamps[0]);
+    file->info.axis_is_unclear = step == 0 && !(tiff->stamps[planes.count - 1] > tiff->stamps[0]);
     return RD_OK;
 }
 
@@ -304,44 +252,22 @@ static void calibrate_metaseries(rd_tiff *tiff, const char *text) {
             unit * rd_parse_double(metaseries_word(text, names[axis], word), NULL);
 }
 
-/* ---- tifffile: {"shape": [10, 5, 64, 64], "axes": "TZYX"} ---- */
-
-/* Gives the sizes and strides of T, Z and C, if the axes before Y are those alone. */
-static bool read_axes(const json_t *root, double sizes[3], int strides[3], int pages) {
-    const char *axes = json_string_value(json_object_get(root, "axes")), *const known = "TZC";
-    const json_t *shape = json_object_get(root, "shape");
-    if (!axes || strlen(axes) != json_array_size(shape))
-        return false;
-    int stride = 1;
-    for (size_t i = strcspn(axes, "SY"); i-- > 0;) {
-        json_int_t size = json_integer_value(json_array_get(shape, i));
-        const char *axis = strchr(known, axes[i]);
-        if (size == 1)
-            continue;
-        if (!axis || sizes[axis - known] > 1 || size < 1 || size > pages / stride)
-            return false;
-        sizes[axis - known] = (double)size;
-        strides[axis - known] = stride;
-        stride *= (int)size;
-    }
-    return stride == pages;
-}
-
-static rd_status interpret_shaped(rd_tiff *tiff, const char *text, rd_error *error) {
-    double sizes[3] = {1, 1, 1};
-    int strides[3] = {0, 0, 0};
-    json_t *root = strlen(text) < (1 << 20) ? json_loads(text, 0, NULL) : NULL;
-    bool has_axes = root && read_axes(root, sizes, strides, tiff->page_count);
-    json_decref(root);
-    if (!has_axes)
-        return map_plain(tiff, error);
-    if (rd_tiff_set_shape(tiff, sizes[0], sizes[1], sizes[2], error))
+static rd_status interpret_metamorph(rd_tiff *tiff, const char *text, rd_tiff_tag list,
+                                     rd_tiff_tag planes, rd_error *error) {
+    uint64_t values[UIC1_VALUES] = {0};
+    double unit = 0;
+    tiff->file->info.format = "MetaMorph TIFF";
+    read_uic1(tiff, list, values);
+    calibrate_metamorph(tiff, values, &unit);
+    calibrate_metaseries(tiff, text);
+    if (planes.count > 1 && tiff->image_count == 1)
+        return interpret_stk(tiff, planes, unit, error);
+    if (rd_tiff_arrange_plain(tiff, error))
         return error->status;
-    int slices = (int)sizes[1], channels = (int)sizes[2];
-    for (int i = 0; i < tiff->page_count; i++)
-        tiff->map[i] = i / channels / slices * strides[0] + i / channels % slices * strides[1] +
-                       i % channels * strides[2];
-    return RD_OK;
+    const uint64_t created = planes.count == 1 ? planes.offset + UIC2_CREATED : values[CREATED];
+    if (tiff->image_count > 1 || created == 0)
+        return RD_OK;
+    return read_metamorph_stamps(tiff, created, error);
 }
 
 static rd_status interpret(rd_tiff *tiff, const char *text, rd_error *error) {
@@ -357,22 +283,20 @@ static rd_status interpret(rd_tiff *tiff, const char *text, rd_error *error) {
         return interpret_imagej(tiff, text, error);
     rd_tiff_tag list = rd_tiff_find_tag(tiff, RD_TAG_UIC1);
     rd_tiff_tag planes = rd_tiff_find_tag(tiff, RD_TAG_UIC2);
-    if (list.count > 0 || planes.count > 0 || strncmp(text, "<MetaData>", 10) == 0) {
-        double unit = 0;
-        tiff->file->info.format = "MetaMorph TIFF";
-        calibrate_metamorph(tiff, list, &unit);
-        calibrate_metaseries(tiff, text);
-        if (planes.count > 1 && tiff->image_count == 1)
-            return interpret_stk(tiff, planes, unit, error);
-    }
-    return *text == '{' ? interpret_shaped(tiff, text, error) : map_plain(tiff, error);
+    if (list.count > 0 || planes.count > 0 || strncmp(text, "<MetaData>", 10) == 0)
+        return interpret_metamorph(tiff, text, list, planes, error);
+    if (rd_shaped_interpret(tiff, error))
+        return error->status;
+    return tiff->map ? RD_OK : rd_tiff_arrange_plain(tiff, error);
 }
 
 rd_status rd_tiff_interpret(rd_tiff *tiff, rd_error *error) {
-    const char *text = "";
+    char *text = NULL;
     tiff->file->info.format = "TIFF";
     calibrate_by_tags(tiff);
-    if (read_description(tiff, &text, error))
+    if (rd_tiff_read_text(tiff, tiff->main_page, TIFFTAG_IMAGEDESCRIPTION, 0, &text, error))
         return error->status;
-    return interpret(tiff, text, error);
+    const rd_status status = interpret(tiff, text, error);
+    free(text);
+    return status ? status : rd_tiff_stamp_planes(tiff, error);
 }

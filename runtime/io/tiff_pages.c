@@ -9,6 +9,8 @@
 
 /* Real directories have a few dozen entries, and most fit in the first read. */
 enum { MOST_ENTRIES = 512, FIRST_READ = 512 };
+/* OME-XML takes about 500 bytes for each plane, and a file may have RD_IMAGE_PLANES. */
+enum { LONGEST_TEXT = 256 << 20 };
 
 typedef struct {
     unsigned char bytes[8 + 20 * MOST_ENTRIES + 8];
@@ -70,26 +72,31 @@ static int type_size(int type) {
     return type < (int)sizeof sizes ? sizes[type] : 1;
 }
 
-static const unsigned char *find_entry(const rd_tiff *tiff, const directory *in, int code) {
-    for (int i = 0; i < in->count; i++)
-        if (rd_tiff_decode(tiff, entry_at(in, i), 2) == (uint64_t)code)
+static const unsigned char *find_entry(const rd_tiff *tiff, const directory *in, int code,
+                                       int earlier) {
+    for (int i = 0; i < in->count; i++) {
+        if (rd_tiff_decode(tiff, entry_at(in, i), 2) != (uint64_t)code)
+            continue;
+        if (earlier == 0)
             return entry_at(in, i);
+        earlier--;
+    }
     return NULL;
 }
 
 static uint32_t small_value(const rd_tiff *tiff, const directory *in, int code) {
-    const unsigned char *entry = find_entry(tiff, in, code);
+    const unsigned char *entry = find_entry(tiff, in, code, 0);
     int size = entry ? type_size((int)rd_tiff_decode(tiff, entry + 2, 2)) : 0;
     return entry && size <= in->word ? (uint32_t)rd_tiff_decode(tiff, entry + 4 + in->word, size)
                                      : 0;
 }
 
-rd_tiff_tag rd_tiff_find_tag(const rd_tiff *tiff, int code) {
+static rd_tiff_tag find_page_tag(const rd_tiff *tiff, int page, int code, int earlier) {
     directory in;
     rd_error ignored;
-    if (read_directory(tiff, tiff->pages[tiff->main_page].offset, &in, &ignored))
+    if (read_directory(tiff, tiff->pages[page].offset, &in, &ignored))
         return (rd_tiff_tag){0};
-    const unsigned char *entry = find_entry(tiff, &in, code);
+    const unsigned char *entry = find_entry(tiff, &in, code, earlier);
     if (!entry)
         return (rd_tiff_tag){0};
     const unsigned char *value = entry + 4 + in.word;
@@ -99,6 +106,40 @@ rd_tiff_tag rd_tiff_find_tag(const rd_tiff *tiff, int code) {
     tag.offset =
         is_inline ? in.offset + (uint64_t)(value - in.bytes) : rd_tiff_decode(tiff, value, in.word);
     return tag;
+}
+
+rd_tiff_tag rd_tiff_find_tag(const rd_tiff *tiff, int code) {
+    return find_page_tag(tiff, tiff->main_page, code, 0);
+}
+
+/* ImageJ keeps its texts as bytes of UTF-16, and of those only the ASCII is wanted. */
+static void drop_zeros(char *bytes, size_t count) {
+    char *kept = bytes;
+    for (size_t i = 0; i < count; i++)
+        if (bytes[i])
+            *kept++ = bytes[i];
+    *kept = '\0';
+}
+
+rd_status rd_tiff_read_text(const rd_tiff *tiff, int page, int code, int earlier, char **text,
+                            rd_error *error) {
+    const rd_tiff_tag tag = find_page_tag(tiff, page, code, earlier);
+    if (tag.count > tiff->file->size)
+        return rd_image_cut_short(tiff->file, error);
+    if (tag.count > LONGEST_TEXT)
+        return rd_fail(error, RD_BAD_INPUT, "the description in '%s' is over the limit of %d MB",
+                       tiff->file->path, LONGEST_TEXT >> 20);
+    char *bytes = calloc(tag.count + 1, 1);
+    if (!bytes)
+        return rd_out_of_memory(error);
+    if (!rd_image_file_bytes(tiff->file, tag.offset, bytes, tag.count)) {
+        free(bytes);
+        return rd_image_cut_short(tiff->file, error);
+    }
+    if (tag.type == TIFF_BYTE)
+        drop_zeros(bytes, tag.count);
+    *text = bytes;
+    return RD_OK;
 }
 
 static rd_status add_page(rd_tiff *tiff, const directory *in, rd_error *error) {

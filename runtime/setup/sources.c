@@ -1,11 +1,9 @@
 /* Reads the file of each `data` statement, and gives its frames their times. */
-#include <float.h>
-#include <math.h>
-#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 
 #include "runtime/setup/builder.h"
+#include "runtime/setup/frame_times.h"
 
 const char *rd_resolve_path(rd_builder *builder, const char *path) {
     const char *folder = builder->options->folder;
@@ -62,15 +60,6 @@ static bool read_times(rd_builder *builder, rd_source *source, int count) {
     return ok;
 }
 
-/* Many programs hold the interval in single precision, and so save 0.7 s as 0.699999988. Taken at
- * its word, that would put the fourth frame just before a bleach at 2.1 s. */
-static double intended_interval(double interval) {
-    char text[32];
-    snprintf(text, sizeof text, "%.6g", interval);
-    const double rounded = strtod(text, NULL);
-    return fabs(rounded - interval) <= FLT_EPSILON * interval ? rounded : interval;
-}
-
 bool rd_assign_times(rd_builder *builder, rd_source *source, int count, double interval) {
     const rd_data_spec *spec = source->spec;
     if (count > RD_MOST_FRAMES)
@@ -121,8 +110,9 @@ static bool read_image(rd_builder *builder, rd_source *source, const char *path)
                 "%s has %zu saturated pixel%s (value %g), where the true signal may be higher; an "
                 "observation's `where` can leave bright pixels out",
                 spec->path, image->saturated, rd_plural(image->saturated), image->saturation);
-    return rd_assign_times(builder, source, image->frames,
-                           spec->every > 0 ? image->interval : intended_interval(image->interval));
+    if (image->caveat && source->is_used)
+        rd_warn(builder, spec->place, "%s %s", spec->path, image->caveat);
+    return rd_time_image(builder, source);
 }
 
 bool rd_read_sources(rd_builder *builder) {

@@ -22,18 +22,26 @@ static bool is_small(const char *path) {
     return small;
 }
 
+static void check_timing(const rd_timing *timing, int frames) {
+    REQUIRE(isfinite(timing->interval) && timing->interval >= 0);
+    for (int i = 1; i < frames && timing->kind == RD_STAMPS_UNEVEN; i++)
+        REQUIRE(isfinite(timing->stamp[i]) && timing->stamp[i] > timing->stamp[i - 1]);
+}
+
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size) {
     char path[32];
     int descriptor = file_of(data, size, path);
     if (is_small(path)) {
-        rd_image_info info;
+        rd_image_summary summary;
         rd_image image;
         rd_error error;
-        if (rd_image_describe(path, &info, &error) == RD_OK)
-            REQUIRE(isfinite(info.interval) && info.interval >= 0);
+        if (rd_image_describe(path, &summary, &error) == RD_OK)
+            check_timing(&summary.timing, summary.info.frames);
+        rd_pool_free(&summary.pool);
         const rd_data_spec specs[] = {{.first_frame = 2, .channel = 1},
-                                      {.axis = RD_AXIS_Z, .mean = 1, .bin = 2}};
-        for (int i = 0; i < 2; i++) {
+                                      {.axis = RD_AXIS_Z, .mean = 1, .bin = 2},
+                                      {.axis = RD_AXIS_T}};
+        for (size_t i = 0; i < sizeof specs / sizeof *specs; i++) {
             rd_image_read(path, &specs[i], &image, &error);
             rd_image_free(&image);
         }

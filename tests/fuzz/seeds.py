@@ -30,6 +30,10 @@ def image(folder):
     ome = {"axes": "TCYX", "PhysicalSizeX": 0.1, "PhysicalSizeY": 0.1, "TimeIncrement": 2}
     tifffile.imwrite(folder / "imagej.tif", stack, imagej=True, resolution=(5, 5), metadata=imagej)
     tifffile.imwrite(folder / "ome.tif", stack, ome=True, metadata=ome)
+    stamped = {**ome, "Plane": {"DeltaT": [0, 0.1, 2, 2.1]}}
+    tifffile.imwrite(folder / "stamped.tif", stack, ome=True, metadata=stamped)
+    tifffile.imwrite(folder / "transposed.tif", stack, metadata={"axes": "YXTZ"})
+    tifffile.imwrite(folder / "run.tif", stack, truncate=True, metadata={"axes": "TQYX"})
     tifffile.imwrite(folder / "tiles.tif", stack[0] / 2, tile=(16, 16), compression="zlib")
     Image.fromarray(stack[0, 0].astype(np.uint8)).save(folder / "grey.png")
 
