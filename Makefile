@@ -8,6 +8,7 @@ BUILD ?= build
 SHARED ?= ../shared
 PYTHON ?= /usr/bin/python3
 CFLAGS ?= -O2 -g
+OBJCOPY ?= objcopy
 JOBS ?= $(shell nproc)
 
 PACKAGES := libtiff-4 libpng jansson libxml-2.0 nlopt lapacke zlib libsbml
@@ -16,8 +17,8 @@ FLAGS = -std=c11 -D_GNU_SOURCE -DRD_VERSION='"$(VERSION)"' -I. -I$(BUILD) -fopen
         -ffp-contract=fast -fno-math-errno $(WARNINGS) $(SYSTEM_FLAGS) $(CPPFLAGS) $(CFLAGS)
 MPI_LIBS := $(shell pkg-config --libs ompi-c 2>/dev/null)
 SYSTEM_FLAGS := $(patsubst -I%,-isystem %,$(shell pkg-config --cflags $(PACKAGES) $(if $(MPI_LIBS),ompi-c) 2>/dev/null))
-OTHER_LIBS := -ltcc -lsundials_kinsol -lsundials_cvodes -lsundials_nvecserial -ldl -lm
-LIBS := -Wl,--as-needed $(shell pkg-config --libs $(PACKAGES) 2>/dev/null) $(OTHER_LIBS)
+OTHER_LIBS := -lsundials_kinsol -lsundials_cvodes -lsundials_nvecserial -ldl -lm
+LIBS := -Wl,--as-needed $(shell pkg-config --libs $(PACKAGES) 2>/dev/null) -ltcc $(OTHER_LIBS)
 
 GENERATED := $(BUILD)/grammar/parser.c $(BUILD)/grammar/lexer.c
 LIBRARY_SOURCES := $(filter-out compiler/main.c runtime/cli/%, \
@@ -38,7 +39,7 @@ SUBMAKE = $(MAKE) --no-print-directory $(if $(filter -j%,$(MAKEFLAGS)),,-j$(JOBS
 .PHONY: all setup demo unit-tests test-programs test test-outside clean
 .SECONDARY:
 .DELETE_ON_ERROR:
-all: $(PROGRAMS)
+all: $(PROGRAMS) $(BUILD)/librdrun.a
 
 $(BUILD)/rdc: $(BUILD)/compiler/main.o $(LIBRARY)
 	$(LINK)
@@ -50,6 +51,18 @@ $(BUILD)/tests/unit/test_%: $(BUILD)/tests/unit/test_%.o $(LIBRARY)
 	$(LINK) -lcmocka
 $(LIBRARY): $(call objects,$(LIBRARY_SOURCES)) $(GENERATED:.c=.o)
 	rm -f $@ && $(AR) rcs $@ $^
+
+# The library for users. A static libtcc has hundreds of global names, such as `load` and `file`,
+# that would clash with a program's own. So it is joined with its one caller, and they are made local.
+JOIN_TCC = $(CC) $(filter -L%,$(LDFLAGS)) -r -nostdlib
+STATIC_TCC = $(shell $(JOIN_TCC) -o /dev/null -l:libtcc.a 2>/dev/null && echo -l:libtcc.a)
+$(BUILD)/librdrun.a: $(LIBRARY) $(BUILD)/with-tcc/jit.o
+	cp $< $@ && $(AR) rs $@ $(BUILD)/with-tcc/jit.o
+$(BUILD)/with-tcc/jit.o: $(BUILD)/runtime/jit/jit.o
+	@mkdir -p $(@D)
+	$(JOIN_TCC) -Wl,-d -o $@ $< $(STATIC_TCC)
+	$(OBJCOPY) --wildcard --keep-global-symbol='rd_*' $@
+$(BUILD)/runtime/jit/jit.o: FLAGS += -fno-lto
 
 $(BUILD)/%.o: %.c | $(GENERATED)
 	@mkdir -p $(@D)

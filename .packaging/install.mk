@@ -7,13 +7,14 @@ tracked = { git ls-files --error-unmatch Makefile >/dev/null 2>&1 && git ls-file
             find $(1) -type f -not -path '*/__pycache__/*' -not -path '*-output/*'; }
 
 # Each is SOURCE:DESTINATION, under the prefix.
-INSTALLED := $(LIBRARY):lib/librdrun.a runtime/api/rdrun.h:include/rdrun.h \
+INSTALLED := $(BUILD)/librdrun.a:lib/librdrun.a runtime/api/rdrun.h:include/rdrun.h \
     $(BUILD)/man/rdc.1:share/man/man1/rdc.1 $(BUILD)/man/rdrun.1:share/man/man1/rdrun.1 \
     .packaging/man/rxn.5:share/man/man5/rxn.5 \
     $(foreach name,rdc rdrun rdrun-mpi,.packaging/completion.bash:share/bash-completion/completions/$(name)) \
     $(foreach kind,syntax ftdetect ftplugin,.packaging/vim/$(kind)/rxn.vim:share/vim/vimfiles/$(kind)/rxn.vim) \
     $(foreach file,$(wildcard .packaging/vscode/*),$(file):share/rdc/vscode/$(notdir $(file))) \
     $(foreach file,$(wildcard README.md LICENSE),$(file):share/doc/rdc/$(file))
+LIBS_FOR_USERS = $(if $(STATIC_TCC),,-ltcc) $(OTHER_LIBS)
 PKG_CONFIG_FILE = $(DESTDIR)$(PREFIX)/lib/pkgconfig/rdrun.pc
 
 .PHONY: manuals install uninstall dist deb
@@ -27,7 +28,7 @@ install: all manuals
 	    case $$file in docs/*) top=doc/rdc ;; *) top=rdc ;; esac; \
 	    mode=644; test -x "$$file" && mode=755; \
 	    install -D -m $$mode "$$file" '$(SHARE)'/"$$top/$$file" || exit; done
-	@sed 's|@VERSION@|$(VERSION)|; s|@REQUIRES@|$(PACKAGES)|; s|@LIBS@|$(OTHER_LIBS)|' \
+	@sed 's|@VERSION@|$(VERSION)|; s|@REQUIRES@|$(PACKAGES)|; s|@LIBS@|$(strip $(LIBS_FOR_USERS))|' \
 	    .packaging/rdrun.pc.in >$(BUILD)/rdrun.pc
 	@install -D -m 644 $(BUILD)/rdrun.pc '$(PKG_CONFIG_FILE)'
 	@echo 'Installed in $(DESTDIR)$(PREFIX)'

@@ -48,11 +48,11 @@ def test_examples_and_models_are_installed_whole(prefix):
     assert os.access(prefix / "share/rdc/examples/frap/run", os.X_OK)
 
 
-def link(prefix, source, program):
+def link(prefix, source, program, *more):
     environment = {**os.environ, "PKG_CONFIG_PATH": str(prefix / "lib/pkgconfig")}
     flags = run("pkg-config", "--cflags", "--libs", "rdrun", env=environment).stdout
     flags += " -std=c99 -Wall -Wextra -pedantic -Werror " + os.environ.get("RD_CFLAGS", "")
-    run("cc", source, *shlex.split(flags), "-o", program)
+    run("cc", source, *shlex.split(flags), *more, "-o", program)
 
 
 def test_the_manuals_program_runs(prefix, work):
@@ -83,6 +83,42 @@ def test_the_library_exports_only_its_own_names(prefix):
     names = re.findall(r"(?m)^\w+ \w (?:__odr_asan\.)?(\S+)$", listing)
     assert "rd_sim_load" in names
     assert [name for name in names if not name.startswith(("rd_", "rdc_"))] == []
+
+
+@pytest.mark.parametrize("more", [[], ["-ltcc"]])
+def test_a_program_may_use_the_names_inside_libtcc(prefix, work, more):
+    """A link line written by hand may still name libtcc."""
+    names = ["load", "store", "file", "next", "tok", "ind", "loc", "expect", "skip", "gen_op"]
+    source = "#include <rdrun.h>\n#include <stdio.h>\n"
+    source += "".join(f"int {name}(void) {{ return 1; }}\n" for name in names)
+    source += f"""int main(void) {{
+        rd_sim *sim = rd_sim_create();
+        double J = 0;
+        int status = rd_sim_load(sim, "decay.rxn") || rd_sim_objective(sim, &J, NULL);
+        printf("%d %g", {" + ".join(name + "()" for name in names)}, J);
+        rd_sim_free(sim);
+        return status;
+    }}\n"""
+    link(prefix, work.write("main.c", source), work.path / "main", *more)
+    printed = run(work.path / "main", cwd=prefix / "share/rdc/examples/library").stdout.split()
+    t = np.arange(1, 5)
+    misfit = (np.exp(-0.3 * t) - np.exp(-0.5 * t)) / 0.01
+    assert list(map(float, printed)) == pytest.approx([len(names), misfit @ misfit / 2], rel=1e-2)
+
+
+def test_linking_the_library_adds_no_name_without_the_prefix(prefix, work):
+    """Whatever the pkg-config file brings in counts, and not only the library itself."""
+
+    def names(body):
+        source = work.write("main.c", f"#include <rdrun.h>\nint main(void) {{ return {body}; }}\n")
+        link(prefix, source, work.path / "main")
+        listing = run("nm", "--extern-only", "--defined-only", work.path / "main").stdout
+        # C reserves the names with a leading underscore; those with a version are the system's.
+        return set(re.findall(r"(?m)^\w+ \w ([^_\s][^@\s]*)$", listing))
+
+    added = names('rd_sim_load(rd_sim_create(), "")') - names("0")
+    assert "rd_sim_load" in added
+    assert [name for name in added if not name.startswith(("rd_", "rdc_"))] == []
 
 
 @pytest.mark.parametrize("page", ["man1/rdc.1", "man1/rdrun.1", "man5/rxn.5"])
