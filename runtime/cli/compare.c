@@ -132,6 +132,15 @@ static void merge_records(const rd_team *team, rd_fit_result *fit, double *numbe
         fit->records[i] = (rd_fit_record){(long)numbers[2 * i], numbers[2 * i + 1]};
 }
 
+static void merge_failure(const rd_team *team, rd_error *failure) {
+    double letters[sizeof failure->message] = {0};
+    for (size_t i = 0; failure->message[i]; i++)
+        letters[i] = (unsigned char)failure->message[i];
+    team->merge(letters, sizeof failure->message);
+    for (size_t i = 0; i < sizeof failure->message; i++)
+        failure->message[i] = (char)(unsigned char)letters[i];
+}
+
 /* Gives every member the fit that one of them has made; in the others it is all zeros. */
 static rd_status merge_fit(cli_run *run) {
     const rd_team *team = run->session->team;
@@ -169,6 +178,7 @@ static rd_status merge_fit(cli_run *run) {
     team->merge(state->start_values, starts * start_size);
     team->merge(state->values, problem->value_count);
     merge_records(team, fit, numbers);
+    merge_failure(team, &fit->failure);
     return RD_OK;
 }
 
@@ -215,7 +225,7 @@ static json_t *describe_rival(const comparison *c, int i) {
     json_t *record =
         json_pack("{so ss si si}", "model", rd_json_text(rival->name), "folder", c->folders[i].text,
                   "unknowns", run->problem->unknown_count, "fields", run->problem->field_count);
-    static const char *const copied[] = {"status", "objective", "rms", "grade"};
+    static const char *const copied[] = {"status", "ending", "objective", "rms", "grade"};
     for (size_t k = 0; k < sizeof copied / sizeof *copied; k++)
         copy_key(record, run->result, copied[k]);
     rd_json_set_number(record, "aic", rival->aic);
@@ -231,7 +241,7 @@ static bool holds(const json_t *list, const json_t *item) {
     return false;
 }
 
-/* Takes a model's inputs, warnings, seconds and status into those of the whole. */
+/* Takes a model's inputs, warnings, seconds and ending into those of the whole. */
 static void gather(json_t *whole, const cli_run *run) {
     json_t *inputs = json_object_get(whole, "inputs"), *seconds = json_object_get(whole, "seconds"),
            *item;
@@ -251,8 +261,10 @@ static void gather(json_t *whole, const cli_run *run) {
                            json_number_value(json_object_get(seconds, key)) +
                                json_number_value(item));
     }
-    if (run->is_interrupted || strcmp(rd_json_get_text(whole, "status"), "converged") == 0)
+    if (run->is_interrupted || strcmp(rd_json_get_text(whole, "status"), "converged") == 0) {
         copy_key(whole, run->result, "status");
+        copy_key(whole, run->result, "ending");
+    }
 }
 
 static rd_status rank(comparison *c) {
@@ -265,7 +277,7 @@ static rd_status rank(comparison *c) {
     rd_ranking ranking = rd_rank(c->rivals, c->count, c->order, &verdict);
     rd_describe_verdict(c->result, &verdict);
     rd_notes_free(&verdict);
-    rd_json_set(c->result, "status", json_string("converged"));
+    rd_describe_ending(c->result, RD_FIT_OPTIMUM);
     rd_json_set(c->result, "criterion", json_string(ranking.is_by_holdout ? "holdout_rms" : "bic"));
     rd_json_set(c->result, "decisive", json_boolean(ranking.is_decisive));
     copy_key(c->result, c->runs[c->order[0]].result, "points");

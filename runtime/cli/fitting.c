@@ -68,6 +68,9 @@ rd_status cli_conclude(cli_run *run) {
     rd_status status = cli_save_state(run, &run->fit.state);
     if (!status)
         status = cli_evaluate(run, values, !run->is_interrupted);
+    /* A fit may have ended just because there is no gradient at its best values. */
+    if (status == RD_NUMERICAL && run->gradient)
+        status = cli_evaluate(run, values, false);
     if (!status)
         status = rd_writer_fitted(run->writer, run->loaded.unit, run->destination.text, error);
     if (status)
@@ -101,7 +104,7 @@ rd_status cli_judge(cli_run *run) {
     rd_json_set(run->result, "grade", json_string(rd_grade_name(run->grade)));
     rd_describe_evidence(run->result, &evidence);
     if (run->is_interrupted)
-        rd_json_set(run->result, "status", json_string("interrupted"));
+        rd_describe_ending(run->result, RD_FIT_INTERRUPTED);
     if (!run->loaded.unit)
         rd_note_at(&run->loaded.notes, RD_WARNING, (rd_place){0},
                    "there is no fitted.rxn, since that is made from the source");

@@ -115,6 +115,7 @@ static rd_status fit_again(cli_run *run, const double *start) {
         state->objective = again.state.objective;
         state->evaluations += again.state.evaluations;
         run->fit.ending = again.ending;
+        run->fit.failure = again.failure;
     }
     rd_fit_result_free(&again);
     return status ? status : cli_agree(session, session->is_leader ? cli_conclude(run) : RD_OK);

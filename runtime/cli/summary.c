@@ -31,8 +31,18 @@ static void print_cell(double value, int digits) {
         printf(" %12.*g", digits, value);
 }
 
+static const char *ending_words(const json_t *fit) {
+    static const char *const words[][2] = {{"optimum", "converged"},
+                                           {"failed_step", "stopped by a failed step"},
+                                           {"budget", "out of budget"}};
+    const char *ending = rd_json_get_text(fit, "ending");
+    for (size_t i = 0; i < sizeof words / sizeof *words; i++)
+        if (strcmp(ending, words[i][0]) == 0)
+            return words[i][1];
+    return ending;
+}
+
 static void print_headline(const json_t *result) {
-    const char *status = rd_json_get_text(result, "status");
     const json_t *times = json_object_get(result, "times"),
                  *starts = json_object_get(result, "starts");
     size_t count = json_array_size(times);
@@ -40,8 +50,7 @@ static void print_headline(const json_t *result) {
     int decimals = seconds < 1 ? 3 : 1;
     cli_print(stdout, "%s: ", rd_json_get_text(result, "model"));
     if (starts)
-        printf("%s after %.0f evaluations (%.*f s)",
-               strcmp(status, "budget") == 0 ? "out of budget" : status,
+        printf("%s after %.0f evaluations (%.*f s)", ending_words(result),
                number(result, "evaluations"), decimals, seconds);
     else
         printf("solved from %g to %g s, with %zu output time%s (%.*f s)",
@@ -146,6 +155,8 @@ static void print_ranking(const json_t *ranking) {
         cli_print_padded(stdout, rd_json_get_text(entry, "model"), width);
         for (size_t k = 0; k < sizeof keys / sizeof *keys; k++)
             print_cell(number(entry, keys[k]), 6);
+        if (strcmp(rd_json_get_text(entry, "ending"), "optimum") != 0)
+            printf("  %s", ending_words(entry));
         putchar('\n');
     }
 }

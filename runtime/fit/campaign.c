@@ -88,6 +88,17 @@ bool rd_campaign_uses_gauss_newton(const rd_campaign *campaign, int rung, int co
            (count <= FEW_NUMBERS || !rd_has_space(problem));
 }
 
+/* Kept steps can hide a blow-up, and the result of a fit is solved with steps of its own. That
+ * solve is no part of the budget, and neither is this one. */
+static rd_status verify_end(rd_descent *descent, rd_error *error) {
+    const size_t bytes = sizeof(double) * descent->problem->value_count;
+    if (!rd_has_space(descent->problem) || descent->is_cautious ||
+        memcmp(descent->values, descent->verified, bytes) == 0)
+        return RD_OK;
+    descent->evaluations--;
+    return rd_descent_evaluate(descent, descent->values, false, NULL, error);
+}
+
 static void descend(void *context) {
     rd_descent *descent = context;
     witness *w = descent->context;
@@ -95,16 +106,18 @@ static void descend(void *context) {
         w->status = rd_descend_by_gauss_newton(descent, w->error);
     else
         w->status = rd_descend_by_lbfgs(descent, w->attempt->by_cell, w->error);
+    if (!w->status && descent->is_last && descent->ending != RD_FIT_OPTIMUM)
+        w->status = verify_end(descent, w->error);
 }
 
 rd_status rd_campaign_descend(rd_campaign *campaign, rd_attempt *attempt, rd_error *error) {
     const rd_fit_options *options = campaign->options;
     const rd_problem *problem = campaign->ladder.rungs[attempt->rung];
     rd_solver_options solver = options->solver;
-    if (solver.tolerance == 0 && attempt->least_tolerance > 0)
+    if (solver.tolerance == 0)
         solver.tolerance = rd_has_space(problem) ? RD_SPATIAL_TOLERANCE : RD_MIXED_TOLERANCE;
     solver.tolerance = fmax(solver.tolerance, attempt->least_tolerance);
-    solver.interrupt = attempt->is_patient ? NULL : solver.interrupt;
+    solver.interrupt = attempt->ignores_interrupt ? NULL : solver.interrupt;
     solver.threads = attempt->threads;
     solver.memory = (solver.memory ? solver.memory : RD_DEFAULT_MEMORY) /
                         (size_t)(campaign->threads / attempt->threads) +
@@ -114,12 +127,15 @@ rd_status rd_campaign_descend(rd_campaign *campaign, rd_attempt *attempt, rd_err
     witness w = {.campaign = campaign, .attempt = attempt, .error = error};
     rd_descent descent = {.problem = problem,
                           .threads = attempt->threads,
+                          .tolerance = solver.tolerance,
                           .allowance = attempt->allowance,
                           .deadline = options->max_seconds > 0
                                           ? campaign->start_time +
                                                 attempt->time_share * options->max_seconds
                                           : INFINITY,
                           .precision = attempt->precision,
+                          .is_last = attempt->is_last,
+                          .least_gain = attempt->least_gain,
                           .report = report,
                           .context = &w,
                           .values = attempt->values,
@@ -138,7 +154,8 @@ rd_status rd_campaign_descend(rd_campaign *campaign, rd_attempt *attempt, rd_err
     pthread_mutex_unlock(&campaign->lock);
     attempt->objective = status == RD_NUMERICAL ? INFINITY : descent.objective;
     attempt->outcome = descent.outcome;
-    attempt->is_cut_short = descent.is_cut_short;
+    attempt->ending = status == RD_NUMERICAL ? RD_FIT_FAILED_STEP : descent.ending;
+    attempt->failure = descent.failure;
     rd_evaluator_free(descent.evaluator);
     rd_pool_free(&pool);
     return status;

@@ -11,6 +11,9 @@
 /* Of the time steps, while a problem with fields is on its lowest rung. */
 #define RD_ROUGH_TOLERANCE 3e-2
 
+/* The least gain of a descent whose values are only the start of another. */
+#define RD_EARLY_GAIN 3e-2
+
 enum { RD_TRAIL_LENGTH = 96 };
 
 /* J along one line of descent, thinned as it grows. Doubles throughout, so that a team can merge
@@ -37,10 +40,11 @@ typedef struct {
     const char *stage;
     int rung, threads;
     bool by_cell;
-    bool is_final;          /* its values are the state's as they improve */
-    bool is_patient;        /* it ignores an interrupt */
+    bool is_final; /* its values are the state's as they improve */
+    bool ignores_interrupt;
     double least_tolerance; /* 0 for the user's */
-    double precision;
+    bool is_last;           /* this and the next two are as in rd_descent */
+    double precision, least_gain;
     long allowance;
     double time_share; /* of --max-time, by which it must end */
     double *values;
@@ -48,7 +52,8 @@ typedef struct {
 
     double objective; /* infinite if it failed */
     rd_outcome outcome;
-    bool is_cut_short;
+    rd_fit_ending ending;
+    rd_error failure; /* if the ending is a failed step */
 } rd_attempt;
 
 /* With an allowance of 1, only evaluates. */

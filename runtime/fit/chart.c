@@ -15,8 +15,8 @@
 #include "runtime/fit/scale.h"
 #include "runtime/fit/smoother.h"
 
-/* The penalty is ½·PENALTY·(|y| − FREE_REACH)² beyond FREE_REACH, beside log J. */
-static const double FREE_REACH = 3.5, PENALTY = 1e-3;
+/* The penalty is ½·weight·(|y| − FREE_REACH)² beyond FREE_REACH. */
+static const double FREE_REACH = 3.5;
 /* Without `smooth`: the length of P's smoothing in pixels, and the part that passes unsmoothed. */
 static const double DEFAULT_LENGTH = 2.5, ROUGH_PART = 0.15;
 
@@ -32,6 +32,7 @@ typedef struct {
 
 struct rd_chart {
     const rd_descent *descent;
+    rd_barrier barrier;
     size_t size;
     field_chart *fields;
     int field_count, threads;
@@ -54,9 +55,9 @@ static bool add_field(rd_chart *self, const rd_field *field, bool by_cell, rd_po
                        .out = RD_NEW(pool, double, field->slot_count)};
     for (int slot = 0; slot < field->slot_count; slot++)
         if (grid->pixel[slot] >= 0)
-            self->origin[field->offset + (size_t)slot] =
-                rd_logit((rd_range){field->lower, field->upper},
-                         self->descent->values[field->offset + (size_t)slot]);
+            self->origin[field->offset + (size_t)slot] = rd_logit_within(
+                (rd_range){field->lower, field->upper},
+                self->descent->values[field->offset + (size_t)slot], self->barrier.margin);
     if (!by_cell)
         return !pool->failed;
     f->cells = self->size;
@@ -68,12 +69,14 @@ static bool add_field(rd_chart *self, const rd_field *field, bool by_cell, rd_po
         field->smooth > 0 ? field->smooth : DEFAULT_LENGTH * rd_pixel_length(grid), pool);
 }
 
-rd_chart *rd_chart_create(const rd_descent *descent, bool by_cell, rd_pool *pool) {
+rd_chart *rd_chart_create(const rd_descent *descent, bool by_cell, rd_barrier barrier,
+                          rd_pool *pool) {
     const rd_problem *problem = descent->problem;
     rd_chart *self = RD_NEW(pool, rd_chart, 1);
     if (!self)
         return NULL;
     *self = (rd_chart){.descent = descent,
+                       .barrier = barrier,
                        .size = (size_t)descent->count,
                        .threads = problem->value_count < 8192 ? 1 : descent->threads,
                        .fields = RD_NEW(pool, field_chart, problem->field_count),
@@ -84,7 +87,8 @@ rd_chart *rd_chart_create(const rd_descent *descent, bool by_cell, rd_pool *pool
         return NULL;
     for (int j = 0; j < descent->count; j++) {
         const size_t index = descent->which[j];
-        self->origin[index] = rd_logit(rd_value_range(problem, index), descent->values[index]);
+        self->origin[index] =
+            rd_logit_within(rd_value_range(problem, index), descent->values[index], barrier.margin);
     }
     for (int i = 0; i < problem->field_count; i++)
         if (!add_field(self, &problem->fields[i], by_cell, pool))
@@ -106,7 +110,7 @@ static double place(const rd_chart *self, size_t index, rd_range range, double w
     self->slope[index] =
         (range.lower > 0 ? value * width : range.upper - range.lower) * position * (1 - position);
     const double beyond = y > FREE_REACH ? y - FREE_REACH : y < -FREE_REACH ? y + FREE_REACH : 0;
-    self->pull[index] = share * PENALTY * beyond;
+    self->pull[index] = share * self->barrier.weight * beyond;
     return self->pull[index] * beyond / 2;
 }
 

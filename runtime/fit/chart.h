@@ -6,8 +6,15 @@
 
 typedef struct rd_chart rd_chart;
 
+/* How values are kept from their bounds, where the slope by a variable vanishes. */
+typedef struct {
+    double weight; /* of the penalty, beside log J */
+    double margin; /* a value starts at least this part of its range from a bound */
+} rd_barrier;
+
 /* The variables are 0 at the descent's present values. Null when out of memory. */
-rd_chart *rd_chart_create(const rd_descent *descent, bool by_cell, rd_pool *pool);
+rd_chart *rd_chart_create(const rd_descent *descent, bool by_cell, rd_barrier barrier,
+                          rd_pool *pool);
 size_t rd_chart_size(const rd_chart *chart);
 
 /* Writes the free values. Returns a penalty that is 0 except close to the bounds. */

@@ -20,6 +20,12 @@
 enum { FINALISTS = 6, RUNG_ALLOWANCE = 300, FINAL_ALLOWANCE = 3000 };
 /* Of the time steps, while fields are shaped. */
 static const double FIELD_TOLERANCE = 1e-2;
+/* The part of the budget by which those long steps give way to the user's. */
+static const double ROUGH_SHARE = 0.85;
+/* Long steps have served well if J grows by no more than this factor with the user's. */
+static const double ROUGH_AGREEMENT = 1.002;
+/* The least gain on the problem's own grid: half a percent of the rms. */
+static const double LATE_GAIN = 1e-2;
 /* A smaller budget goes to the last stage alone. */
 enum { SMALL_BUDGET = 100, LEAST_PER_START = 50 };
 /* The most cells to search on. Fields need many more evaluations than numbers do. */
@@ -41,13 +47,13 @@ static long evaluations_left(const rd_campaign *c) {
     return c->last_evaluation - c->state->evaluations;
 }
 
-static rd_status evaluate(fitter *f, int rung, double *values, bool is_patient, rd_attempt *attempt,
-                          rd_error *error) {
+static rd_status evaluate(fitter *f, int rung, double *values, bool ignores_interrupt,
+                          rd_attempt *attempt, rd_error *error) {
     *attempt =
         (rd_attempt){.stage = "evaluating",
                      .rung = rung,
                      .threads = f->campaign.threads,
-                     .is_patient = is_patient,
+                     .ignores_interrupt = ignores_interrupt,
                      .allowance = 1,
                      .values = values,
                      .least_tolerance = rung && f->campaign.has_fields ? RD_ROUGH_TOLERANCE : 0};
@@ -155,6 +161,7 @@ static rd_status choose_winner(fitter *f, bool may_run, rd_error *error) {
                                      .by_cell = true,
                                      .least_tolerance = RD_ROUGH_TOLERANCE,
                                      .precision = 1,
+                                     .least_gain = RD_EARLY_GAIN,
                                      .allowance = allowance,
                                      .time_share = 0.55,
                                      .values = RD_NEW(&f->pool, double, problem->value_count),
@@ -221,6 +228,7 @@ static rd_status refine_on_rungs(fitter *f, rd_error *error) {
                               .by_cell = true,
                               .least_tolerance = c->has_fields ? FIELD_TOLERANCE : 0,
                               .precision = 10,
+                              .least_gain = RD_EARLY_GAIN,
                               .allowance =
                                   (long)fmin(RUNG_ALLOWANCE, 0.4 * (double)evaluations_left(c)),
                               .time_share = 0.7,
@@ -254,24 +262,29 @@ static rd_status find_winner(fitter *f, rd_error *error) {
     return status;
 }
 
-/* A descent on the problem's own grid, from the state and into it. */
-static rd_status refine(fitter *f, double least_tolerance, long allowance, rd_error *error) {
+/* A descent on the problem's own grid, from the state and into it. A user who states a budget is
+ * taken to be willing to spend it. */
+static rd_status refine(fitter *f, bool is_last, rd_error *error) {
     rd_campaign *c = &f->campaign;
+    const bool has_budget = c->options->max_evaluations > 0 || c->options->max_seconds > 0;
+    const double share = is_last ? 1 : ROUGH_SHARE;
     rd_attempt attempt = {.stage = "refining",
                           .threads = c->threads,
                           .by_cell = true,
                           .is_final = true,
-                          .least_tolerance = least_tolerance,
+                          .is_last = is_last,
+                          .least_gain = has_budget ? 0 : LATE_GAIN,
+                          .least_tolerance = is_last ? 0 : FIELD_TOLERANCE,
                           .precision = 1e-6,
-                          .allowance =
-                              allowance < evaluations_left(c) ? allowance : evaluations_left(c),
-                          .time_share = 1,
+                          .allowance = (long)(share * (double)evaluations_left(c)),
+                          .time_share = share,
                           .values = f->values,
                           .trail = &f->trail,
-                          .is_cut_short = true};
+                          .ending = RD_FIT_BUDGET};
     memcpy(f->values, c->state->values, sizeof(double) * c->ladder.top.value_count);
     rd_status status = attempt.allowance > 0 ? rd_campaign_descend(c, &attempt, error) : RD_OK;
-    f->result->ending = attempt.is_cut_short || status ? RD_FIT_BUDGET : RD_FIT_CONVERGED;
+    f->result->ending = attempt.ending;
+    f->result->failure = attempt.failure;
     return status == RD_NUMERICAL ? RD_OK : status;
 }
 
@@ -287,19 +300,20 @@ static rd_status finish(fitter *f, rd_error *error) {
         return RD_NUMERICAL;
     }
     state->is_refining = true;
-    const long allowance = c->options->max_evaluations > 0 ? LONG_MAX : FINAL_ALLOWANCE;
+    if (c->options->max_evaluations == 0)
+        c->last_evaluation = state->evaluations + FINAL_ALLOWANCE;
+    /* Fields take hundreds of evaluations, and long time steps do for most of them. */
     if (!c->has_fields || c->options->held || evaluations_left(c) < SMALL_BUDGET)
-        return refine(f, 0, allowance, error);
-
-    /* Fields take hundreds of evaluations, so long time steps do for them, unless J shows
-     * otherwise. */
-    rd_status status = refine(f, FIELD_TOLERANCE, allowance, error);
-    const double rough = state->objective;
-    if (status || f->result->ending != RD_FIT_CONVERGED)
-        return status;
-    status = refine(f, 0, 1, error);
-    f->result->ending = RD_FIT_CONVERGED;
-    return status || state->objective <= 1.002 * rough ? status : refine(f, 0, allowance, error);
+        return refine(f, true, error);
+    rd_status status = refine(f, false, error);
+    if (!status && f->result->ending == RD_FIT_SLOW) {
+        /* Shorter steps would only be slower, unless the long ones have misled the descent. */
+        rd_attempt check;
+        status = evaluate(f, 0, f->values, false, &check, error);
+        if (!status && check.objective <= ROUGH_AGREEMENT * state->objective)
+            return RD_OK;
+    }
+    return status && status != RD_NUMERICAL ? status : refine(f, true, error);
 }
 
 static rd_status run_stages(fitter *f, rd_error *error) {

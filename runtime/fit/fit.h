@@ -5,6 +5,7 @@
 #include <stdint.h>
 
 #include "runtime/base/team.h"
+#include "runtime/fit/ending.h"
 #include "runtime/objective/objective.h"
 
 /* All that a fit needs to go on after a stop. */
@@ -36,8 +37,6 @@ typedef struct {
     void *context;
 } rd_fit_options;
 
-typedef enum { RD_FIT_CONVERGED, RD_FIT_BUDGET, RD_FIT_INTERRUPTED } rd_fit_ending;
-
 typedef struct {
     long evaluation;
     double objective;
@@ -45,6 +44,7 @@ typedef struct {
 
 typedef struct {
     rd_fit_ending ending;
+    rd_error failure; /* the solver's, if the ending is a failed step */
     rd_fit_state state;
     int starts_at_best; /* starts that ended the search as low as its winner */
     int record_count;
@@ -52,8 +52,8 @@ typedef struct {
     rd_pool pool;
 } rd_fit_result;
 
-/* A fit that is interrupted or runs out of budget returns RD_OK with its best values. Free the
- * result whatever the status. */
+/* A fit returns RD_OK with its best values whatever its ending. Free the result whatever the
+ * status. */
 rd_status rd_fit(const rd_problem *problem, const rd_fit_options *options, rd_fit_result *result,
                  rd_error *error);
 void rd_fit_result_free(rd_fit_result *result);

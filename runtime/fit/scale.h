@@ -28,11 +28,17 @@ static inline double rd_value_slope(rd_range range, double value) {
     return range.lower > 0 ? value * log(range.upper / range.lower) : range.upper - range.lower;
 }
 
-/* The position on a scale without ends. A value on a bound counts as just inside it. */
-static inline double rd_logit(rd_range range, double value) {
-    const double margin = 1e-3;
+/* The position on a scale without ends. A value on a bound counts as `margin` inside it. */
+static inline double rd_logit_within(rd_range range, double value, double margin) {
     const double position = fmin(fmax(rd_position(range, value), margin), 1 - margin);
     return log(position / (1 - position));
+}
+
+/* From this far inside a bound, a descent can still move a value away from it. */
+#define RD_WIDE_MARGIN 1e-3
+
+static inline double rd_logit(rd_range range, double value) {
+    return rd_logit_within(range, value, RD_WIDE_MARGIN);
 }
 
 static inline double rd_logistic(double y) {

@@ -79,6 +79,7 @@ static void run_start(void *context, int index, int thread) {
                                              : c->has_fields        ? RD_ROUGH_TOLERANCE
                                                                     : 3e-3,
                           .precision = 1e-2,
+                          .least_gain = RD_EARLY_GAIN,
                           .allowance = r->allowance,
                           .time_share = SHARE,
                           .values = RD_NEW(&pool, double, problem->value_count),

@@ -189,8 +189,9 @@ static void gather_rivals(json_t *content, const char *folder, double room, FILE
 }
 
 static json_t *verdict_alone(const json_t *result) {
-    static const char *const keys[] = {"command", "status",    "error",  "version", "model",
-                                       "grade",   "objective", "points", "rms",     "verdict"};
+    static const char *const keys[] = {"command", "status", "ending", "error",
+                                       "version", "model",  "grade",  "objective",
+                                       "points",  "rms",    "verdict"};
     json_t *content = json_pack("{s{} s[s]}", "excerpts", "omitted",
                                 "The rest is too large for one page; it is in result.json.");
     for (size_t i = 0; i < sizeof keys / sizeof *keys; i++)

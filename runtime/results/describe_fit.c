@@ -2,11 +2,21 @@
 
 #include "runtime/results/describe.h"
 
+void rd_describe_ending(json_t *result, rd_fit_ending ending) {
+    static const struct {
+        const char *ending, *status;
+    } names[] = {[RD_FIT_OPTIMUM] = {"optimum", "converged"},
+                 [RD_FIT_SLOW] = {"stalled", "budget"},
+                 [RD_FIT_STUCK] = {"stalled", "budget"},
+                 [RD_FIT_FAILED_STEP] = {"failed_step", "budget"},
+                 [RD_FIT_BUDGET] = {"budget", "budget"},
+                 [RD_FIT_INTERRUPTED] = {"interrupted", "interrupted"}};
+    rd_json_set(result, "status", json_string(names[ending].status));
+    rd_json_set(result, "ending", json_string(names[ending].ending));
+}
+
 static void describe_search(json_t *result, const rd_fit_result *fit) {
-    static const char *const endings[] = {[RD_FIT_CONVERGED] = "converged",
-                                          [RD_FIT_BUDGET] = "budget",
-                                          [RD_FIT_INTERRUPTED] = "interrupted"};
-    rd_json_set(result, "status", json_string(endings[fit->ending]));
+    rd_describe_ending(result, fit->ending);
     rd_json_set(
         result, "starts",
         json_pack("{si si so}", "count", fit->state.start_count, "at_best", fit->starts_at_best,
@@ -83,9 +93,10 @@ static json_t *describe_profile(const rd_profile *profile, const rd_fit_state *b
                               rd_json_number(i ? walk->objective[at] : best->objective));
     }
     const double ends[] = {down->limit, up->limit};
-    return json_pack("{so so so so s[bb]}", "values", values, "objectives", objectives, "threshold",
-                     rd_json_number(best->objective + profile->rise), "ci95",
-                     rd_json_numbers(ends, 2), "open", down->is_open != 0, up->is_open != 0);
+    return json_pack("{so so so so s[bb] s[bb]}", "values", values, "objectives", objectives,
+                     "threshold", rd_json_number(best->objective + profile->rise), "ci95",
+                     rd_json_numbers(ends, 2), "open", down->is_open != 0, up->is_open != 0,
+                     "provisional", down->is_unsure != 0, up->is_unsure != 0);
 }
 
 void rd_describe_evidence(json_t *result, const rd_evidence *evidence) {

@@ -5,7 +5,10 @@
 #include "runtime/results/json.h"
 #include "runtime/stats/verdict.h"
 
-/* Adds `status`, `starts`, `convergence`, `uncertainty` and `profiles`, the intervals of the
+/* Sets `ending`, and the `status` that goes with it. */
+void rd_describe_ending(json_t *result, rd_fit_ending ending);
+
+/* Adds the ending, `starts`, `convergence`, `uncertainty` and `profiles`, the intervals of the
  * parameters, and the noise of the observations. */
 void rd_describe_evidence(json_t *result, const rd_evidence *evidence);
 

@@ -67,7 +67,8 @@ static rd_status refit_trial(walker *w, double *objective, rd_error *error) {
     if (!status) {
         *objective = fit.state.objective;
         memcpy(w->trial, fit.state.values, w->problem->value_count * sizeof *w->trial);
-        w->walk->is_unsure += fit.ending == RD_FIT_BUDGET;
+        if (fit.ending != RD_FIT_OPTIMUM && *objective >= w->minimum + w->profile->rise)
+            w->walk->is_unsure = true;
     }
     rd_fit_result_free(&fit);
     return status;

@@ -12,7 +12,8 @@ typedef struct {
     double value[RD_WALK_POINTS], objective[RD_WALK_POINTS]; /* in order, away from the optimum */
     double limit;     /* where J crosses the threshold; if it does not, the last value reached */
     double is_open;   /* it does not */
-    double is_unsure; /* some fit along it ran out of budget, so J there may be too high */
+    double is_unsure; /* a fit that ended over the threshold reached no optimum, so may belong under
+                         it */
 } rd_walk;
 
 typedef struct {

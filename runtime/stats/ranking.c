@@ -166,6 +166,34 @@ static void sort(const rd_rival *rivals, int count, bool is_by_holdout, int *ord
     }
 }
 
+static bool is_unfinished(const rd_rival *rival) {
+    return rival->evidence.fit->ending != RD_FIT_OPTIMUM;
+}
+
+/* A model whose fit reached no optimum may be better than it looks, so nothing counts as beating
+ * it.
+ */
+static bool judge_order(const rd_rival *rivals, int count, const int *order, bool is_by_holdout,
+                        rd_notes *verdict) {
+    const rd_rival *best = &rivals[order[0]], *next = &rivals[order[1]];
+    for (int i = 1; i < count; i++)
+        if (is_unfinished(&rivals[order[i]])) {
+            SAY(verdict, "The ranking is provisional: %s leads so far, but %s may yet do better.",
+                best->name, rivals[order[i]].name);
+            /* The first two can still be set against each other. */
+            if (i > 1)
+                (is_by_holdout ? judge_by_holdout : judge_by_criteria)(best, next, verdict);
+            return false;
+        }
+    const bool is_decisive =
+        (is_by_holdout ? judge_by_holdout : judge_by_criteria)(best, next, verdict);
+    if (best->grade == RD_INCONSISTENT)
+        SAY(verdict,
+            "Even %s does not explain all of the data, so the true network may be none of these.",
+            best->name);
+    return is_decisive;
+}
+
 rd_ranking rd_rank(rd_rival *rivals, int count, int *order, rd_notes *verdict) {
     rd_ranking ranking = {0};
     bool knows_noise = false;
@@ -182,16 +210,17 @@ rd_ranking rd_rank(rd_rival *rivals, int count, int *order, rd_notes *verdict) {
             score(&rivals[i], knows_noise);
     }
     sort(rivals, count, ranking.is_by_holdout, order);
-    const rd_rival *best = &rivals[order[0]], *next = &rivals[order[1]];
-    ranking.is_decisive =
-        (ranking.is_by_holdout ? judge_by_holdout : judge_by_criteria)(best, next, verdict);
-    if (best->grade == RD_INCONSISTENT)
-        SAY(verdict,
-            "Even %s does not explain all of the data, so the true network may be none of these.",
-            best->name);
-    for (int i = 0; i < count; i++)
-        if (rivals[i].evidence.fit->ending != RD_FIT_CONVERGED)
-            SAY(verdict, "The fit of %s stopped before it converged, so its rank is provisional.",
-                rivals[i].name);
+    ranking.is_decisive = judge_order(rivals, count, order, ranking.is_by_holdout, verdict);
+    for (int i = 0; i < count; i++) {
+        const rd_fit_ending ending = rivals[i].evidence.fit->ending;
+        const bool needs_time = ending != RD_FIT_STUCK && ending != RD_FIT_FAILED_STEP;
+        if (is_unfinished(&rivals[i]))
+            SAY(verdict,
+                "The fit of %s %s before it reached an optimum, so its rank is no evidence against "
+                "it. %s",
+                rivals[i].name, rd_ending_phrase(ending),
+                needs_time ? "Compare again with a larger --max-evals or --max-time."
+                           : "Its own report says what to try.");
+    }
     return ranking;
 }

@@ -1,6 +1,7 @@
 /* Residuals can speak against a model in three ways: by being larger than the stated noise, by
  * having a pattern, and by growing in frames that the fit never saw. With unknown fields, only the
- * last can speak for it. */
+ * last can speak for it. A fit that reached no optimum can speak for a model, but never against it.
+ */
 #include "runtime/stats/verdict.h"
 
 #include <math.h>
@@ -47,6 +48,10 @@ static const char *group_name(const rd_problem *problem, const rd_residual_group
 
 static double rms(rd_misfit misfit) {
     return sqrt(misfit.squares / fmax(1, (double)misfit.points));
+}
+
+static bool is_unfinished(const rd_evidence *evidence) {
+    return evidence->fit->ending != RD_FIT_OPTIMUM;
 }
 
 /* Residuals this small are the solver's error or the file's rounding, and may well have a pattern.
@@ -161,6 +166,14 @@ static rd_grade judge_residuals(const rd_evidence *evidence, rd_notes *verdict) 
     rd_pool *pool = &verdict->pool;
     pattern found = find_pattern(evidence);
     int excess = find_excess(evidence);
+    if (excess >= 0 && is_unfinished(evidence)) {
+        SAY(verdict,
+            "So far the residuals of %s are %.3g times the stated noise. That is no evidence "
+            "against the model, since a finished fit may do better.",
+            group_name(problem, &evidence->residuals->groups[excess], pool),
+            sqrt(evidence->uncertainty->noise[excess].variance));
+        return RD_UNDECIDED;
+    }
     if (excess >= 0) {
         SAY(verdict,
             "The model does not explain the data: the residuals of %s are %.3g times the stated "
@@ -175,6 +188,13 @@ static rd_grade judge_residuals(const rd_evidence *evidence, rd_notes *verdict) 
     if (!found.group ||
         !(fmax(rd_correlation(sums.space), rd_correlation(sums.time)) > slight_pattern))
         return judge_sound_residuals(evidence, verdict);
+    if (is_unfinished(evidence)) {
+        SAY(verdict,
+            "So far the residuals of %s are correlated %s. That is no evidence against the model, "
+            "since a finished fit may do better.",
+            group_name(problem, found.group, pool), describe_pattern(found, pool));
+        return RD_UNDECIDED;
+    }
     bool is_strong =
         fmax(found.space, found.time) > strong_pattern && !found.group->observation->spec.noise;
     SAY(verdict,
@@ -204,6 +224,11 @@ static rd_grade judge_prediction(const rd_evidence *evidence, rd_notes *verdict)
                                      "their rms error is %.3g, against %.3g for \"nothing "
                                      "changes\" and %.3g in the fitted frames",
                                      predicted, unchanged, fitted));
+    if (!is_as_good && is_unfinished(evidence)) {
+        SAY(verdict, "The held-out frames cannot judge the model until its fit is finished: %s.",
+            scores);
+        return RD_UNDECIDED;
+    }
     if (!is_as_good) {
         SAY(verdict, "The model %s the held-out frames: %s.",
             predicted >= unchanged ? "fails to predict" : "only partly predicts", scores);
@@ -249,7 +274,9 @@ static void judge_unknowns(const rd_evidence *evidence, rd_grade grade, rd_notes
         if (!uncertainty->intervals[j].is_identifiable)
             names[count++] = unknown(problem, j)->name;
     }
-    if (count == 0 && bounded > 0)
+    if (count == 0 && is_unfinished(evidence))
+        SAY(verdict, "The values and their intervals may change, so do not quote them yet.");
+    else if (count == 0 && bounded > 0)
         SAY(verdict,
             "The best fit lies on a bound, so the intervals hold only if that bound is right.");
     else if (count == 0)
@@ -277,13 +304,13 @@ static void judge_profile(const rd_parameter *parameter, const rd_walk *walks, r
             open_below ? "down" : "up", walks[open_above].limit);
     if (walks[0].is_unsure + walks[1].is_unsure > 0)
         rd_note_at(warnings, RD_WARNING, parameter->place,
-                   "some fits along the profile of %s ran out of budget, so its interval may be "
+                   "some fits along the profile of %s reached no optimum, so its interval may be "
                    "too narrow",
                    parameter->name);
 }
 
 static void warn_of_search(const rd_fit_result *fit, rd_notes *warnings) {
-    if (fit->ending == RD_FIT_CONVERGED && fit->state.start_count > 1 && fit->starts_at_best == 1)
+    if (fit->ending == RD_FIT_OPTIMUM && fit->state.start_count > 1 && fit->starts_at_best == 1)
         rd_note_at(warnings, RD_WARNING, (rd_place){0},
                    "only one of the %d starts reached the best value, so a better one may exist; "
                    "try --starts %d",
@@ -323,14 +350,43 @@ static void warn_of_intervals(const rd_evidence *evidence, rd_notes *warnings) {
             sqrt(uncertainty->noise[excess].variance));
 }
 
+const char *rd_ending_phrase(rd_fit_ending ending) {
+    static const char *const phrases[] = {[RD_FIT_OPTIMUM] = "converged",
+                                          [RD_FIT_SLOW] = "stalled",
+                                          [RD_FIT_STUCK] = "stalled",
+                                          [RD_FIT_FAILED_STEP] = "was stopped by a failed step",
+                                          [RD_FIT_BUDGET] = "used up its budget",
+                                          [RD_FIT_INTERRUPTED] = "was interrupted"};
+    return phrases[ending];
+}
+
+static const char *advise(const rd_fit_result *fit, rd_pool *pool) {
+    switch (fit->ending) {
+    case RD_FIT_SLOW:
+        return "J was still falling, but slowly. To go on, use --resume and give it a budget, as "
+               "with --max-time 10min.";
+    case RD_FIT_STUCK:
+        return "The slope of J points further down, but no step lowers it. That happens at a "
+               "corner or a jump, as from an unknown in `if`, `max` or `abs`: make it smooth, or "
+               "see whether a new fit with more --starts or a smaller --tol ends elsewhere. "
+               "--resume tries again from here.";
+    case RD_FIT_FAILED_STEP:
+        return text_or_blank(rd_pool_format(
+            pool,
+            "The solver said: %s. Narrow the ranges to values at which the model can be solved, or "
+            "fit afresh with more --starts or another --tol; --resume tries again from here.",
+            fit->failure.message));
+    default:
+        return "Use --resume to go on with it.";
+    }
+}
+
 rd_grade rd_judge(const rd_evidence *evidence, rd_notes *verdict, rd_notes *warnings) {
     const rd_problem *problem = evidence->residuals->problem;
-    bool has_converged = evidence->fit->ending == RD_FIT_CONVERGED;
-    if (!has_converged)
+    if (is_unfinished(evidence))
         SAY(verdict,
-            "The fit %s before it converged, so all that follows is provisional; --resume goes on "
-            "with it.",
-            evidence->fit->ending == RD_FIT_BUDGET ? "used up its budget" : "was interrupted");
+            "The fit %s before it reached an optimum, so all that follows is provisional. %s",
+            rd_ending_phrase(evidence->fit->ending), advise(evidence->fit, &verdict->pool));
     rd_grade grade = judge_residuals(evidence, verdict),
              prediction = judge_prediction(evidence, verdict);
     grade = prediction > grade ? prediction : grade;
@@ -340,6 +396,5 @@ rd_grade rd_judge(const rd_evidence *evidence, rd_notes *verdict, rd_notes *warn
                       evidence->profiles[i].walks, verdict, warnings);
     warn_of_search(evidence->fit, warnings);
     warn_of_intervals(evidence, warnings);
-    /* A fit that is cut short cannot convict its model. */
-    return !has_converged && grade == RD_INCONSISTENT ? RD_UNDECIDED : grade;
+    return grade;
 }

@@ -23,6 +23,9 @@ typedef struct {
  * numbers less trustworthy to `warnings`. */
 rd_grade rd_judge(const rd_evidence *evidence, rd_notes *verdict, rd_notes *warnings);
 
+/* Completes "The fit …" for one that reached no optimum, as in "used up its budget". */
+const char *rd_ending_phrase(rd_fit_ending ending);
+
 /* By about how much correlated residuals overstate the number of independent points; at least 1. */
 double rd_redundancy(const rd_evidence *evidence);
 

@@ -286,3 +286,10 @@ def test_a_long_trajectory_is_thinned(work):
     assert f"{len(times)} of 50,001 rows" in page["text"]
     assert (times[0], times[-1]) == (0, 500)
     assert a == pytest.approx(np.exp(-0.01 * times), rel=1e-5)
+
+
+def test_a_fit_that_reached_no_optimum(work):
+    model = write_decay(work) + "A -> B : k - 1e-3 * sqrt(0.05 - k)\nparam k = 0.02 in [0.01, 10]"
+    page = look(work.run("fit", model, "--starts", 1).folder)
+    assert page["verdict"][0].startswith("The fit was stopped by a failed step")
+    assert "--resume" in page["verdict"][0] and "not explain" not in page["text"]

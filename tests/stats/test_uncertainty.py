@@ -184,7 +184,7 @@ def test_profile_of_an_absent_reaction_is_open_below(work):
 
 def test_profile_finds_a_better_optimum(work):
     write_table(work, "d.csv", time=[0, 1, 2, 3], y=[0, 0, 0, 0])
-    model = 'initial A = 1\nparam a = 0.1 in [-1, 5]\ndata d = "d.csv"\n'
+    model = 'initial A = 1\nparam a = 0.1 in [-0.3, 4.3]\ndata d = "d.csv"\n'
     model += "observe d.y ~ A * (1.2 - 0.05 * exp(-20 * a^2) - exp(-(a - 4)^2)) noise 1"
     assert abs(work.run("fit", model, "--starts=1").value("a")) < 0.01
     result = work.run("profile", model, "--starts=1")

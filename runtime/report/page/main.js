@@ -1,13 +1,5 @@
 // Puts the page together, the verdict first.
 
-const STATUS = {
-  ok: "",
-  converged: "converged",
-  budget: "stopped at its budget",
-  interrupted: "interrupted",
-  failed: "failed"
-};
-
 function domainText({dimensions, size, cells}) {
   return dimensions ? `${size.join(" × ")} pixels, ${cells.toLocaleString("en")} in the domain` :
                       "well mixed";
@@ -21,6 +13,7 @@ function judgement() {
     return ["unsure", ["Interrupted: this is the best result so far.", ...verdict]];
   if (result.ranking)
     return [result.decisive ? GRADES[result.ranking[0].grade]?.[0] : "unsure", verdict];
+  if (result.status === "budget") return ["unsure", verdict];
   if (verdict.length > 0) return [GRADES[result.grade]?.[0], verdict];
   if (check)
     return [
@@ -122,7 +115,7 @@ document.title = `${subject}: rdrun ${result.command}`;
 document.body.append(
     html("h1", {}, subject,
          html("small", {},
-              [`rdrun ${result.command}`, STATUS[result.status]].filter(Boolean).join(" · "))),
+              [`rdrun ${result.command}`, endingText(result)].filter(Boolean).join(" · "))),
     html("nav", {},
          sections.filter(one => one.title).map(one => html("a", {href: `#${one.id}`}, one.title))),
     ...sections.map(one => one.node));

@@ -212,6 +212,18 @@ const checkSection = () =>
                       tinted(entry.relative_error <= result.check.threshold ? "good" : "bad",
                              format(entry.relative_error, 2))]));
 
+const ENDINGS = {
+  optimum: "converged",
+  stalled: "stalled",
+  failed_step: "stopped by a failed step",
+  budget: "stopped at its budget",
+  interrupted: "interrupted",
+  failed: "failed"
+};
+
+// How a run ended. Only a fit has an ending.
+const endingText = ({ending, status}) => ENDINGS[ending ?? status];
+
 const GRADES = {
   consistent: ["good", "explains the data"],
   inconsistent: ["bad", "does not explain the data"],
@@ -226,6 +238,7 @@ function rankingSection() {
                              NaN,
       4);
   const has = key => ranking.some(entry => isNumber(entry[key]));
+  const isUnfinished = entry => entry.status !== "converged";
   const link = (entry, i) => [html("span", {style: `color:${colourOf(i)}`}, "● "),
                               html("a", {href: `./${encodeURIComponent(entry.folder)}/report.html`},
                                    rivalName(entry.model))];
@@ -238,7 +251,9 @@ function rankingSection() {
     ["J", entry => format(entry.objective, 6)], ["rms", entry => format(entry.rms, 4)],
     has("aic") && ["ΔAIC", behind("aic")], has("bic") && ["ΔBIC", behind("bic")],
     has("holdout_rms") && ["Held-out rms", entry => format(entry.holdout_rms, 4)],
-    ["", entry => entry.grade && tinted(...GRADES[entry.grade])]
+    ["", entry => entry.grade && tinted(...GRADES[entry.grade])],
+    ranking.some(isUnfinished) &&
+        ["Fit", entry => isUnfinished(entry) ? tinted("unsure", endingText(entry)) : "converged"]
   ].filter(Boolean);
   return [
     table(columns.map(([title]) => title),
