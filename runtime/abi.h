@@ -10,7 +10,7 @@
 #ifndef RD_ABI_H
 #define RD_ABI_H
 
-#define RD_ABI_VERSION 1
+#define RD_ABI_VERSION 2
 
 /* Kernels work on blocks: entry i of lane (cell) l is block[i * RD_LANES + l]. */
 #define RD_LANES 8
@@ -76,6 +76,8 @@ typedef struct {
     /* Overwrite b with the solution. */
     void (*solve)(int lanes, const double *lu, double *b);
     void (*solve_transposed)(int lanes, const double *lu, double *b);
+    /* The values of rd_network.watches. */
+    void (*watched)(int lanes, const double *k, const double *v, const double *u, double *out);
 } rd_kernels;
 
 typedef struct {
@@ -85,8 +87,32 @@ typedef struct {
 
 typedef enum {
     RD_CONSTANT_OTHER,
-    RD_CONSTANT_MASS_ACTION /* a rate constant: a negative value is an error if `keeps_sign` */
+    RD_CONSTANT_MASS_ACTION, /* a rate constant: a negative value is an error if `keeps_sign` */
+    /* The concentration at which a guarded species counts as used up: around it, rate laws go
+     * smoothly to their values at 0. A solver may set it to what it can resolve. */
+    RD_CONSTANT_TRACE
 } rd_constant_kind;
+
+/* How a species enters the rates. */
+enum {
+    /* Its own rate is no polynomial in it, so that may change abruptly as the species runs out. */
+    RD_SPECIES_SATURATES = 1,
+    /* It cannot go negative, and the rate laws rely on that: they are not as written below 0. */
+    RD_SPECIES_GUARDED = 2
+};
+
+typedef enum {
+    RD_WATCH_CONDITION, /* a step function of species: a rate may jump where this changes */
+    RD_WATCH_POLE,      /* a denominator: no solution changes its sign */
+    RD_WATCH_BOUND      /* no solution takes it from positive to negative */
+} rd_watch_kind;
+
+/* A part of a rate law whose changes a solver cannot tell from the rates alone. */
+typedef struct {
+    rd_watch_kind kind;
+    const char *text;
+    rd_place place;
+} rd_watch;
 
 /* One direction of one equation, for display. Names include inputs, and repeat by stoichiometry. */
 typedef struct {
@@ -108,10 +134,14 @@ typedef struct {
     int operation_count; /* arithmetic in r, ∂r/∂u, one factorisation and one solve */
     int reaction_count;
     const rd_reaction *reactions;
-    int law_count;      /* a basis of all w with w·r = 0 */
-    const double *laws; /* law_count rows of species_count weights */
-    int keeps_sign;     /* no species can go negative, given non-negative starting values */
-    int is_relaxed;     /* some reaction breaches (A) to (C), or has a rate law */
+    int law_count;             /* a basis of all w with w·r = 0 */
+    int balance_count;         /* further w, whose totals only a supply changes */
+    const double *laws;        /* law_count + balance_count rows of species_count weights */
+    const int *species_traits; /* per species, RD_SPECIES_ flags */
+    int watch_count;
+    const rd_watch *watches;
+    int keeps_sign; /* no species can go negative, given non-negative starting values */
+    int is_relaxed; /* some reaction breaches (A) to (C), or has a rate law */
     int has_certificate;
 } rd_network;
 

@@ -48,17 +48,22 @@ static rdc_expr *hoist_operands(void *data, rdc_expr *old, rdc_expr *const opera
     return rdc_apply(&b->model->graph, old->op, kept);
 }
 
+static rdc_expr *hoist_within(void *data, rdc_expr *part) {
+    builder *b = data;
+    if (!(part->reads & READS_MOLECULES))
+        return hoist(b, part);
+    return rdc_rewrite(&b->model->graph, part, hoist_operands, b);
+}
+
 static rdc_expr *kernel_rate(builder *b, const rdc_reaction *reaction) {
     b->span = b->model->graph.span = reaction->rate_span;
     rdc_expr *constant = reaction->constant;
     if (constant && !(constant->reads & (RDC_READS_PLACE | READS_MOLECULES)) &&
         constant->op != RDC_NUMBER && constant->op != RDC_NEGATE) {
         int index = hoist(b, constant)->index;
-        b->network->constants.items[index].is_rate_constant = true;
+        b->network->constants.items[index].kind = RD_CONSTANT_MASS_ACTION;
     }
-    if (!(reaction->rate->reads & READS_MOLECULES))
-        return hoist(b, reaction->rate);
-    return rdc_rewrite(&b->model->graph, reaction->rate, hoist_operands, b);
+    return hoist_within(b, reaction->rate);
 }
 
 static void evaluate_in_experiments(builder *b, rdc_hoisteds list) {
@@ -68,6 +73,20 @@ static void evaluate_in_experiments(builder *b, rdc_hoisteds list) {
         for (int e = 0; e < b->model->experiment_count; e++)
             list.items[i].values[e] = rdc_in_experiment(b->model, list.items[i].formula.expr, e);
     }
+}
+
+double rdc_change_in(const rdc_reaction *reaction, const rdc_expr *species) {
+    for (int i = 0; i < reaction->changes.count; i++)
+        if (reaction->changes.items[i].who == species)
+            return reaction->changes.items[i].coefficient;
+    return 0;
+}
+
+static bool is_supply(rdc_signs *signs, const rdc_reaction *reaction, rdc_expr *rate) {
+    for (int i = 0; i < reaction->changes.count; i++)
+        if (reaction->changes.items[i].coefficient < 0)
+            return false;
+    return !(rdc_signs_without(signs, rate, NULL) & RDC_MAY_BE_NEGATIVE);
 }
 
 static void build_fluxes(builder *b) {
@@ -83,12 +102,19 @@ static void build_fluxes(builder *b) {
     }
     evaluate_in_experiments(b, b->network->constants);
     evaluate_in_experiments(b, b->network->inputs);
-    rdc_check_signs(model, b->network, rates);
+    rdc_signs *signs = rdc_check_signs(model, b->network, rates);
+    bool *supplies = RDC_NEW(b->arena, bool, model->reactions.count);
+    for (int i = 0; i < model->reactions.count; i++)
+        supplies[i] = is_supply(signs, &model->reactions.items[i], rates[i]);
+    rdc_find_watches(model, b->network, signs, rates, hoist_within, b);
+    rdc_guard_rates(model, b->network, signs, rates);
     for (int i = 0; i < model->reactions.count; i++) {
-        rdc_flux flux = {rates[i], &model->reactions.items[i], model->reactions.items[i].is_net};
+        const rdc_reaction *reaction = &model->reactions.items[i];
+        rdc_flux flux = {rates[i], reaction, reaction->is_net, supplies[i]};
         if (i + 1 < model->reactions.count && model->reactions.items[i + 1].is_backward) {
             flux.rate = OP(SUBTRACT, flux.rate, rates[++i]);
             flux.is_two_way = true;
+            flux.is_supply = false;
         }
         if (flux.reaction->changes.count)
             RDC_PUSH(b->arena, b->network->fluxes, flux);

@@ -86,31 +86,62 @@ static rdc_law with_volumes(const rdc_model *model, rdc_vector amounts) {
     return law;
 }
 
+/* Adds what a law must be orthogonal to, for the reaction to keep it. False if that asks too much.
+ */
+static bool constrain(const rdc_model *model, const rdc_reaction *reaction,
+                      rdc_vectors *constraints) {
+    rdc_arena *arena = &model->context->arena;
+    rdc_vector changes = {0};
+    if (rdc_whole_changes(model, reaction, false, &changes)) {
+        RDC_PUSH(arena, *constraints, changes);
+        return true;
+    }
+    /* Only laws that leave its species out are sure to hold. */
+    for (int j = 0; j < reaction->changes.count; j++) {
+        rdc_vector unit = {0};
+        RDC_PUSH(arena, unit, (rdc_component){reaction->changes.items[j].who->index, 1});
+        RDC_PUSH(arena, *constraints, unit);
+    }
+    return false;
+}
+
+static rdc_laws laws_of(const rdc_model *model, rdc_vectors basis) {
+    rdc_laws laws = {0};
+    for (int i = 0; i < basis.count; i++) {
+        rdc_law law = with_volumes(model, basis.items[i]);
+        if (law.count)
+            RDC_PUSH(&model->context->arena, laws, law);
+    }
+    return laws;
+}
+
+/* The laws that the network would have without its supplies, orthogonal to those that it has. */
+static rdc_laws find_balances(const rdc_model *model, const rdc_network *network,
+                              rdc_vectors laws) {
+    rdc_arena *arena = &model->context->arena;
+    rdc_vectors constraints = {0};
+    bool has_supply = false;
+    for (int i = 0; i < network->fluxes.count; i++)
+        has_supply |= network->fluxes.items[i].is_supply;
+    if (!has_supply || !network->keeps_sign)
+        return (rdc_laws){0};
+    for (int i = 0; i < network->fluxes.count; i++)
+        if (!network->fluxes.items[i].is_supply)
+            constrain(model, network->fluxes.items[i].reaction, &constraints);
+    for (int i = 0; i < laws.count; i++)
+        RDC_PUSH(arena, constraints, laws.items[i]);
+    return laws_of(model, rdc_find_nullspace(arena, model->species.count, constraints).basis);
+}
+
 void rdc_find_laws(rdc_model *model, rdc_network *network) {
     rdc_arena *arena = &model->context->arena;
     rdc_vectors constraints = {0};
-    for (int i = 0; i < network->fluxes.count; i++) {
-        const rdc_reaction *reaction = network->fluxes.items[i].reaction;
-        rdc_vector changes = {0};
-        if (rdc_whole_changes(model, reaction, false, &changes)) {
-            RDC_PUSH(arena, constraints, changes);
-            continue;
-        }
-        network->lacks_laws = true; /* Only laws that leave its species out are sure to hold. */
-        for (int j = 0; j < reaction->changes.count; j++) {
-            rdc_vector unit = {0};
-            RDC_PUSH(arena, unit, (rdc_component){reaction->changes.items[j].who->index, 1});
-            RDC_PUSH(arena, constraints, unit);
-        }
-    }
+    for (int i = 0; i < network->fluxes.count; i++)
+        network->lacks_laws |= !constrain(model, network->fluxes.items[i].reaction, &constraints);
     rdc_nullspace space = rdc_find_nullspace(arena, model->species.count, constraints);
-    network->lacks_laws |= space.lacks_basis;
-    for (int i = 0; i < space.basis.count; i++) {
-        rdc_law law = with_volumes(model, space.basis.items[i]);
-        network->lacks_laws |= !law.count;
-        if (law.count)
-            RDC_PUSH(arena, network->laws, law);
-    }
+    network->laws = laws_of(model, space.basis);
+    network->lacks_laws |= space.lacks_basis || network->laws.count < space.basis.count;
+    network->balances = find_balances(model, network, space.basis);
     if (network->laws.count)
         qsort(network->laws.items, (size_t)network->laws.count, sizeof(rdc_law), by_first_species);
     for (int e = 0; network->lacks_laws && e < model->experiment_count; e++)

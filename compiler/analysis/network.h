@@ -9,7 +9,7 @@
 /* A part of the rates that the kernels are given, as k[i] or v[i]. */
 typedef struct {
     rdc_formula formula;
-    bool is_rate_constant;
+    rd_constant_kind kind;
     rdc_expr **values; /* per experiment */
 } rdc_hoisted;
 
@@ -20,6 +20,7 @@ typedef struct {
     rdc_expr *rate; /* of u, v and k */
     const rdc_reaction *reaction;
     bool is_two_way;
+    bool is_supply; /* it only ever adds to species */
 } rdc_flux;
 
 typedef struct {
@@ -46,6 +47,14 @@ typedef struct {
 } rdc_share;
 
 typedef RDC_LIST(rdc_share) rdc_law;
+typedef RDC_LIST(rdc_law) rdc_laws;
+
+/* An rd_watch. */
+typedef struct {
+    rd_watch_kind kind;
+    rdc_formula written;
+    rdc_expr *value; /* of u, v and k */
+} rdc_watch;
 
 typedef struct {
     rdc_hoisteds constants, inputs; /* k and v */
@@ -56,8 +65,11 @@ typedef struct {
     rdc_factors factors;
     int operation_count;
     bool keeps_sign;
-    RDC_LIST(rdc_law) laws;
-    bool lacks_laws; /* some were too large to find, or depend on volumes that are parameters */
+    int *traits; /* per species, RD_SPECIES_ flags */
+    RDC_LIST(rdc_watch) watches;
+    rdc_laws laws;
+    rdc_laws balances; /* further totals, which only a supply changes */
+    bool lacks_laws;   /* some were too large to find, or depend on volumes that are parameters */
     bool has_certificate;
     rdc_ints order; /* of the species in the certificate */
     rdc_ints cycle; /* where there is none, reactions that each make a reactant of the next */
@@ -68,11 +80,32 @@ void rdc_analyse(rdc_model *model, rdc_network *network);
 
 /* ---- kinetics.c ---- */
 void rdc_build_kinetics(rdc_model *model, rdc_network *network);
+/* Its product coefficient less its reactant coefficient. */
+double rdc_change_in(const rdc_reaction *reaction, const rdc_expr *species);
+
+/* A part of a reaction's rate in terms of u, v and k. */
+typedef rdc_expr *rdc_hoister(void *data, rdc_expr *part);
 
 /* ---- signs.c ---- */
-/* Sets keeps_sign, given each reaction's rate in terms of u, v and k. If it holds, roots and
- * fractional powers in those rates are made safe for a solver's slightly negative stage values. */
-void rdc_check_signs(rdc_model *model, rdc_network *network, rdc_expr **rates);
+typedef struct rdc_signs rdc_signs;
+
+/* Finds the species that cannot go negative, and sets keeps_sign if all are such. `rates` has each
+ * reaction's, in terms of u, v and k, as have the expressions below. */
+rdc_signs *rdc_check_signs(rdc_model *model, rdc_network *network, rdc_expr **rates);
+bool rdc_stays_non_negative(const rdc_signs *signs, int species);
+
+enum { RDC_MAY_BE_NEGATIVE = 1, RDC_MAY_BE_POSITIVE = 2 };
+/* The signs that an expression may have while its part `absent`, which may be null, is 0. */
+int rdc_signs_without(rdc_signs *signs, rdc_expr *expr, const rdc_expr *absent);
+
+/* ---- guards.c ---- */
+/* Sets the species' traits, and rewrites `rates` and the watches' values so that they hold for a
+ * solver's trial values at and below 0. */
+void rdc_guard_rates(rdc_model *model, rdc_network *network, rdc_signs *signs, rdc_expr **rates);
+
+/* ---- watches.c ---- */
+void rdc_find_watches(rdc_model *model, rdc_network *network, rdc_signs *signs, rdc_expr **rates,
+                      rdc_hoister *hoist, void *data);
 
 /* ---- switches.c ---- */
 /* Expressions of parameters: the times at which a comparison in some v changes its answer. */

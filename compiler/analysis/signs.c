@@ -1,8 +1,8 @@
-/* Shows that no species can go negative: where a species is 0, no reaction may consume it.
+/* Shows which species cannot go negative: where such a one is 0, no reaction may consume it.
  *
- * Rates are bounded by interval arithmetic, with species and inputs in [0, ∞). So is a parameter
- * whose value or lower bound is not negative; the constants that rest on this are marked as rate
- * constants, which makes the runtime refuse a value that breaks it. */
+ * Rates are bounded by interval arithmetic, with inputs and those species in [0, ∞). So is a
+ * parameter whose value or lower bound is not negative; the constants that rest on this are marked
+ * as rate constants, which makes the runtime refuse a value that breaks it. */
 #include <assert.h>
 #include <math.h>
 
@@ -12,10 +12,13 @@ typedef struct {
     double low, high;
 } interval;
 
-typedef struct {
+typedef struct rdc_signs {
     rdc_model *model;
     rdc_network *network;
     interval *k, *v;
+    bool *is_signed; /* per species: whether it may go negative */
+    /* Those of rate constants, inputs and starting values, as they are if no species is signed. */
+    bool are_signs_enforced;
     RDC_LIST(interval) bounds; /* of the nodes in the last walk */
     bool starts_before_zero;
 } prover;
@@ -55,6 +58,18 @@ static interval rising(double (*function)(double), interval a) {
     return (interval){function(a.low), function(a.high)};
 }
 
+static interval truth(bool surely, bool surely_not) {
+    return (interval){surely, !surely_not};
+}
+
+static bool is_true(interval a) {
+    return a.low > 0 || a.high < 0;
+}
+
+static bool is_false(interval a) {
+    return a.low == 0 && a.high == 0;
+}
+
 static interval of_operation(rdc_op op, interval a, interval b, interval c) {
     switch (op) {
     case RDC_ADD:
@@ -69,8 +84,22 @@ static interval of_operation(rdc_op op, interval a, interval b, interval c) {
         return product(a, inverse(b));
     case RDC_POWER:
         return power(a, b);
+    case RDC_LESS:
+        return truth(a.high < b.low, a.low >= b.high);
+    case RDC_LESS_EQUAL:
+        return truth(a.high <= b.low, a.low > b.high);
+    case RDC_EQUAL:
+        return truth(a.high <= b.low && b.high <= a.low, a.high < b.low || b.high < a.low);
+    case RDC_AND:
+        return truth(is_true(a) && is_true(b), is_false(a) || is_false(b));
+    case RDC_OR:
+        return truth(is_true(a) || is_true(b), is_false(a) && is_false(b));
+    case RDC_NOT:
+        return truth(is_false(a), is_true(a));
     case RDC_IF:
-        return hull(b, c);
+        if (is_true(a))
+            return b;
+        return is_false(a) ? c : hull(b, c);
     case RDC_MIN:
         return (interval){fmin(a.low, b.low), fmin(a.high, b.high)};
     case RDC_MAX:
@@ -91,16 +120,16 @@ static interval of_operation(rdc_op op, interval a, interval b, interval c) {
     case RDC_COS:
         return (interval){-1, 1};
     default:
-        return op >= RDC_LESS && op <= RDC_NOT ? (interval){0, 1} : anything;
+        return anything;
     }
 }
 
-static interval of_leaf(const prover *p, const rdc_expr *leaf, int absent) {
+static interval of_leaf(const prover *p, const rdc_expr *leaf) {
     switch (leaf->op) {
     case RDC_NUMBER:
         return (interval){leaf->number, leaf->number};
     case RDC_SPECIES:
-        return leaf->index == absent ? zero : positive;
+        return p->is_signed[leaf->index] ? anything : positive;
     case RDC_PARAMETER: {
         const rd_parameter *entry = &p->model->parameters.items[leaf->index].entry;
         return entry->value >= 0 && entry->lower >= 0 ? positive : anything;
@@ -116,8 +145,8 @@ static interval of_leaf(const prover *p, const rdc_expr *leaf, int absent) {
     }
 }
 
-/* With species `absent` at 0; −1 for none. */
-static interval bound(prover *p, rdc_expr *expr, int absent) {
+/* With its part `absent`, which may be null, at 0. */
+static interval bound(prover *p, rdc_expr *expr, const rdc_expr *absent) {
     rdc_exprs nodes = rdc_walk(&p->model->graph, &expr, 1);
     interval result = anything;
     p->bounds.count = 0;
@@ -127,7 +156,9 @@ static interval bound(prover *p, rdc_expr *expr, int absent) {
         assert(!node->arity || p->bounds.count); /* operands come first */
         for (int j = 0; j < node->arity; j++)
             x[j] = p->bounds.items[node->operands[j]->position];
-        result = node->arity ? of_operation(node->op, x[0], x[1], x[2]) : of_leaf(p, node, absent);
+        result = node->arity ? of_operation(node->op, x[0], x[1], x[2]) : of_leaf(p, node);
+        if (node == absent)
+            result = zero;
         result = (interval){isnan(result.low) ? -INFINITY : result.low,
                             isnan(result.high) ? INFINITY : result.high};
         RDC_PUSH(&p->model->context->arena, p->bounds, result);
@@ -140,22 +171,57 @@ static interval *bound_hoisted(prover *p, rdc_hoisteds list) {
     for (int i = 0; i < list.count; i++) {
         const rdc_hoisted *h = &list.items[i];
         bounds[i] = positive;
-        if (h->is_rate_constant || h->formula.expr->op == RDC_INPUT)
+        if (p->are_signs_enforced &&
+            (h->kind == RD_CONSTANT_MASS_ACTION || h->formula.expr->op == RDC_INPUT))
             continue;
         for (int e = 0; e < p->model->experiment_count; e++)
-            bounds[i] = hull(bounds[i], bound(p, h->values[e], -1));
+            bounds[i] = hull(bounds[i], bound(p, h->values[e], NULL));
     }
     return bounds;
 }
 
-static bool spares_absent_species(prover *p, const rdc_reaction *reaction, rdc_expr *rate) {
-    for (int i = 0; i < reaction->changes.count; i++) {
-        rdc_term change = reaction->changes.items[i];
-        interval range = bound(p, rate, change.who->index);
-        if (change.coefficient > 0 ? range.low < 0 : range.high > 0)
-            return false;
+/* Marks the species that a reaction may consume at 0. Returns whether any is new. */
+static bool mark_drained(prover *p, rdc_expr **rates) {
+    bool is_new = false;
+    for (int i = 0; i < p->model->reactions.count; i++) {
+        const rdc_terms changes = p->model->reactions.items[i].changes;
+        for (int j = 0; j < changes.count; j++) {
+            const int species = changes.items[j].who->index;
+            if (p->is_signed[species])
+                continue;
+            interval range = bound(p, rates[i], changes.items[j].who);
+            p->is_signed[species] =
+                changes.items[j].coefficient > 0 ? range.low < 0 : range.high > 0;
+            is_new |= p->is_signed[species];
+        }
     }
+    return is_new;
+}
+
+static bool mark_if_negative(prover *p, int species, rdc_expr *value) {
+    if (p->is_signed[species] || !value || bound(p, value, NULL).low >= 0)
+        return false;
+    p->is_signed[species] = true;
     return true;
+}
+
+/* The same, of those that may start negative, or be set so by an event. */
+static bool mark_set_negative(prover *p) {
+    bool is_new = false;
+    for (int e = 0; e < p->model->experiment_count; e++) {
+        const rdc_experiment *experiment = &p->model->experiments[e];
+        for (int i = 0; i < p->model->species.count; i++) {
+            const rdc_initial *initial = &experiment->initial[i];
+            is_new |= mark_if_negative(p, i, initial->value.expr);
+            is_new |= mark_if_negative(p, i, rdc_number(&p->model->graph, initial->lower));
+        }
+        for (int i = 0; i < experiment->events.count; i++) {
+            const rdc_event *event = &experiment->events.items[i];
+            for (int j = 0; j < event->species.count; j++)
+                is_new |= mark_if_negative(p, event->species.items[j], event->values.items[j].expr);
+        }
+    }
+    return is_new;
 }
 
 static bool may_start_negative(const rdc_model *model) {
@@ -171,37 +237,47 @@ static bool may_start_negative(const rdc_model *model) {
     return false;
 }
 
-static rdc_expr *guard_root(void *data, rdc_expr *old, rdc_expr *const operands[3]) {
-    prover *p = data;
-    rdc_graph *graph = &p->model->graph;
-    const rdc_expr *n = old->operands[1];
-    bool is_root = old->op == RDC_SQRT ||
-                   (old->op == RDC_POWER && (n->op != RDC_NUMBER || n->number != floor(n->number)));
-    if (!is_root || !(operands[0]->reads & RDC_READS(RDC_SPECIES)) ||
-        p->bounds.items[old->operands[0]->position].low < 0)
-        return NULL;
-    return RDC_OP(graph, old->op, RDC_OP(graph, RDC_MAX, operands[0], rdc_number(graph, 0)),
-                  operands[1]);
+static void assume(prover *p, bool is_signed, bool are_signs_enforced) {
+    for (int i = 0; i < p->model->species.count; i++)
+        p->is_signed[i] = is_signed;
+    p->are_signs_enforced = are_signs_enforced;
+    p->k = bound_hoisted(p, p->network->constants);
+    p->v = bound_hoisted(p, p->network->inputs);
 }
 
-void rdc_check_signs(rdc_model *model, rdc_network *network, rdc_expr **rates) {
-    if (model->is_signed || may_start_negative(model))
-        return;
-    prover p = {.model = model, .network = network};
+rdc_signs *rdc_check_signs(rdc_model *model, rdc_network *network, rdc_expr **rates) {
+    rdc_arena *arena = &model->context->arena;
+    prover *p = RDC_NEW(arena, prover, 1);
+    *p = (prover){model, network, .is_signed = RDC_NEW(arena, bool, model->species.count)};
     for (int e = 0; e < model->experiment_count; e++)
-        p.starts_before_zero |= model->experiments[e].time.from < 0;
-    p.k = bound_hoisted(&p, network->constants);
-    p.v = bound_hoisted(&p, network->inputs);
-    for (int i = 0; i < model->reactions.count; i++)
-        if (!spares_absent_species(&p, &model->reactions.items[i], rates[i]))
-            return;
-    network->keeps_sign = true;
-    for (int i = 0; i < network->constants.count; i++)
-        network->constants.items[i].is_rate_constant = p.k[i].low >= 0;
-    for (int i = 0; i < model->reactions.count; i++) {
-        if (!(rates[i]->reads & RDC_MAY_OVERFLOW))
-            continue;
-        bound(&p, rates[i], -1); /* The rewrite walks the same nodes in the same order. */
-        rates[i] = rdc_rewrite(&model->graph, rates[i], guard_root, &p);
+        p->starts_before_zero |= model->experiments[e].time.from < 0;
+    assume(p, false, true);
+    network->keeps_sign =
+        !model->is_signed && !may_start_negative(model) && !mark_drained(p, rates);
+    if (network->keeps_sign) {
+        for (int i = 0; i < network->constants.count; i++)
+            if (p->k[i].low >= 0)
+                network->constants.items[i].kind = RD_CONSTANT_MASS_ACTION;
+        return p;
     }
+    /* A negative species can take others with it. A longer chain of those is not worth following.
+     */
+    enum { MOST_ROUNDS = 8 };
+    assume(p, false, false);
+    for (int round = 0; round < MOST_ROUNDS; round++) {
+        const bool is_set = mark_set_negative(p);
+        if (!mark_drained(p, rates) && !is_set)
+            return p;
+    }
+    assume(p, true, false);
+    return p;
+}
+
+bool rdc_stays_non_negative(const rdc_signs *signs, int species) {
+    return !signs->is_signed[species];
+}
+
+int rdc_signs_without(rdc_signs *signs, rdc_expr *expr, const rdc_expr *absent) {
+    const interval range = bound(signs, expr, absent);
+    return (range.low < 0 ? RDC_MAY_BE_NEGATIVE : 0) | (range.high > 0 ? RDC_MAY_BE_POSITIVE : 0);
 }

@@ -78,8 +78,7 @@ rdc_formulas rdc_find_switches(rdc_model *model, const rdc_network *network, int
         rdc_exprs nodes = rdc_walk(f.graph, &input->values[experiment], 1), jumping = {0};
         for (int j = 0; j < nodes.count; j++) {
             rdc_expr *node = nodes.items[j];
-            if ((is_comparison(node) || (node->op >= RDC_REM && node->op <= RDC_FACTORIAL)) &&
-                (node->reads & RDC_READS(RDC_TIME)))
+            if (rdc_is_step(node) && (node->reads & RDC_READS(RDC_TIME)))
                 RDC_PUSH(&model->context->arena, jumping, node);
         }
         f.span = input->formula.span;

@@ -170,10 +170,23 @@ static void write_adjoint(writer *w, const char *name, const char *parameters,
     write_assignments(w, (rdc_kernel){name, parameters, {0}}, all, NULL);
 }
 
+static void write_watched(writer *w) {
+    rdc_assignments all = {0};
+    for (int i = 0; i < w->network->watches.count; i++) {
+        const rdc_watch *watch = &w->network->watches.items[i];
+        RDC_PUSH(w->arena, all,
+                 assignment(w, "out", i, "=", watch->value,
+                            rdc_expr_text(w->model, watch->written.expr)));
+    }
+    write_assignments(w, (rdc_kernel){"watched", "k v u OUT", {0}}, all, NULL);
+}
+
 static rdc_strings names_of(writer *w, rdc_hoisteds list) {
     rdc_strings names = {0};
     for (int i = 0; i < list.count; i++) {
         const char *text = rdc_expr_text(w->model, list.items[i].formula.expr);
+        if (list.items[i].kind == RD_CONSTANT_TRACE)
+            text = "the trace";
         RDC_PUSH(w->arena, names, strlen(text) > 80 ? "a long expression" : text);
     }
     return names;
@@ -199,6 +212,7 @@ const char *rdc_emit_kernels(rdc_model *model, const rdc_network *network) {
     write_adjoint(&w, "rates_adjoint", "k v u w DU DV DK", network->rates_adjoint);
     write_adjoint(&w, "jacobian_adjoint", "k v u w a DU DV DK", network->jacobian_adjoint);
     rdc_write_lu(&kernels, model, network);
+    write_watched(&w);
 
     rdc_print(&out, "%s\n%s%s\n%s\n", rdc_abi_text,
               kernels.length > LARGE_KERNELS ? "#define RD_LARGE\n" : "", rdc_prelude_text,
@@ -215,6 +229,6 @@ const char *rdc_emit_kernels(rdc_model *model, const rdc_network *network) {
         &out,
         "\nconst rd_kernels rd_exported_kernels = {\n"
         "    rd_rates, rd_jacobian, rd_parameter_jacobian, rd_rates_adjoint, rd_jacobian_adjoint,\n"
-        "    rd_factor, rd_solve, rd_solve_transposed};\n");
+        "    rd_factor, rd_solve, rd_solve_transposed, rd_watched};\n");
     return out.bytes;
 }

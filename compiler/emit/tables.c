@@ -122,27 +122,41 @@ static void pattern(tables *t, rdc_text *record, const char *name, rdc_nonzeros 
 }
 
 static rdc_strings law_weights(tables *t) {
+    const int laws = t->network->laws.count, rows = laws + t->network->balances.count;
     rdc_strings weights = {0};
-    int n = t->model->species.count, last = -1, size = t->network->laws.count * n;
-    for (int i = 0; i < t->network->laws.count; i++)
-        for (int j = 0; j < t->network->laws.items[i].count; j++) {
-            rdc_share share = t->network->laws.items[i].items[j];
+    int n = t->model->species.count, last = -1, size = rows * n;
+    for (int i = 0; i < rows; i++) {
+        rdc_law law = i < laws ? t->network->laws.items[i] : t->network->balances.items[i - laws];
+        for (int j = 0; j < law.count; j++) {
+            rdc_share share = law.items[j];
             last = i * n + share.species;
             rdc_spend(&t->model->graph, 20);
             ADD(weights,
                 rdc_format(t->arena, "[%d] = %s", last, rdc_c_number(t->arena, share.weight)));
         }
+    }
     if (last < size - 1)
         ADD(weights, rdc_format(t->arena, "[%d] = 0.0", size - 1));
     return weights;
 }
 
+static const char *watch(tables *t, const rdc_watch *w) {
+    static const char *const kinds[] = {"RD_WATCH_CONDITION", "RD_WATCH_POLE", "RD_WATCH_BOUND"};
+    rdc_text r = {.arena = t->arena};
+    member(&r, "kind", kinds[w->kind]);
+    string(&r, "text", rdc_expr_text(t->model, w->written.expr));
+    return finish_at(t, &r, w->written.span);
+}
+
 static const char *network(tables *t) {
     const rdc_network *n = t->network;
-    rdc_strings kinds = {0}, names = {0}, reactions = {0};
+    static const char *const kind_names[] = {"RD_CONSTANT_OTHER", "RD_CONSTANT_MASS_ACTION",
+                                             "RD_CONSTANT_TRACE"};
+    rdc_strings kinds = {0}, names = {0}, reactions = {0}, watches = {0};
     for (int i = 0; i < n->constants.count; i++)
-        ADD(kinds, n->constants.items[i].is_rate_constant ? "RD_CONSTANT_MASS_ACTION"
-                                                          : "RD_CONSTANT_OTHER");
+        ADD(kinds, kind_names[n->constants.items[i].kind]);
+    for (int i = 0; i < n->watches.count; i++)
+        ADD(watches, watch(t, &n->watches.items[i]));
     for (int i = 0; i < n->inputs.count; i++) {
         const rdc_expr *expr = n->inputs.items[i].formula.expr;
         ADD(names,
@@ -162,7 +176,12 @@ static const char *network(tables *t) {
     whole(&r, "reaction_count", reactions.count);
     array(t, &r, "reactions", "const rd_reaction", reactions);
     whole(&r, "law_count", n->laws.count);
+    whole(&r, "balance_count", n->balances.count);
     array(t, &r, "laws", "const double", law_weights(t));
+    member(&r, "species_traits",
+           rdc_c_ints(t->writer.out, "species_traits", n->traits, t->model->species.count));
+    whole(&r, "watch_count", watches.count);
+    array(t, &r, "watches", "const rd_watch", watches);
     whole(&r, "keeps_sign", n->keeps_sign);
     whole(&r, "is_relaxed", t->model->breaches);
     whole(&r, "has_certificate", n->has_certificate);

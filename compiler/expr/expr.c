@@ -136,6 +136,7 @@ static rdc_expr *intern(rdc_graph *graph, rdc_expr key) {
         if (graph->count == RDC_MAX_NODES)
             too_large(graph, RDC_MAX_NODES, "operations");
         key.id = graph->count++;
+        key.span = graph->span;
         *slot = RDC_NEW(arena, rdc_expr, 1);
         **slot = key;
     }
@@ -161,6 +162,26 @@ rdc_expr *rdc_leaf(rdc_graph *graph, rdc_op op, int index) {
 bool rdc_is_small_power(const rdc_expr *expr) {
     const rdc_expr *n = expr->operands[1];
     return expr->op == RDC_POWER && n && (rdc_is(n, 2) || rdc_is(n, 3) || rdc_is(n, 4));
+}
+
+bool rdc_is_polynomial_in(const rdc_expr *expr, int operand) {
+    const rdc_expr *n = expr->operands[1];
+    switch (expr->op) {
+    case RDC_ADD:
+    case RDC_SUBTRACT:
+    case RDC_MULTIPLY:
+    case RDC_NEGATE:
+        return true;
+    case RDC_DIVIDE:
+        return operand == 0;
+    case RDC_POWER:
+        return operand == 0 && n->op == RDC_NUMBER && n->number > 0 &&
+               n->number == floor(n->number);
+    case RDC_IF:
+        return operand > 0;
+    default:
+        return false;
+    }
 }
 
 static rdc_expr *fold_sum(rdc_graph *graph, rdc_op op, rdc_expr *a, rdc_expr *b) {

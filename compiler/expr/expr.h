@@ -81,6 +81,7 @@ typedef struct rdc_expr {
     int id, index, arity;
     double number;
     struct rdc_expr *operands[3];
+    rdc_span span; /* what was being worked on when it was first made */
     /* The last walk that reached it, and its position in that walk's list. */
     int walk, position;
 } rdc_expr;
@@ -118,6 +119,15 @@ static inline bool rdc_is(const rdc_expr *expr, double value) {
 static inline bool rdc_is_condition(const rdc_expr *expr) {
     return expr->op >= RDC_LESS && expr->op <= RDC_NOT;
 }
+
+/* Whether it jumps at some values of its operands. `and`, `or`, `not` and `if` pass jumps on. */
+static inline bool rdc_is_step(const rdc_expr *expr) {
+    return (expr->op >= RDC_LESS && expr->op <= RDC_EQUAL) ||
+           (expr->op >= RDC_REM && expr->op <= RDC_FACTORIAL);
+}
+
+/* Whether it is a polynomial in that operand, while the others are held. */
+bool rdc_is_polynomial_in(const rdc_expr *expr, int operand);
 
 /* A power with a small whole exponent, which is computed by multiplying. */
 bool rdc_is_small_power(const rdc_expr *expr);

@@ -15,12 +15,14 @@ enum { STEPS_AT_A_TIME = 1000 };
 struct rd_cvodes {
     rd_system *system;
     rd_tangents *tangents;
+    rd_watcher *watcher;
     rd_stretch stretch;
     long steps;
+    long budget, watched_steps;
     double *u, *r, *jacobian; /* blocks */
     double *shift, *lu;
     double factored_time, factored_gamma;
-    rd_error fault; /* of an input that could not be evaluated */
+    rd_error fault; /* of an input that could not be evaluated, or a condition that chatters */
 
     SUNContext context;
     N_Vector y, *ys;
@@ -49,12 +51,33 @@ static bool load(rd_cvodes *self, double t, N_Vector y) {
     return rd_system_set_inputs(self->system, t, &self->fault) == RD_OK;
 }
 
-/* Here and below, 1 asks CVODES for a shorter step. */
+/* CVODES does not say when it has accepted a step, but its count shows it at the next call, while
+ * the state that it last tried is still loaded. False if the run must stop. */
+static bool watch_steps(rd_cvodes *self, double t) {
+    long steps = 0;
+    CVodeGetNumSteps(self->memory, &steps);
+    if (steps == self->watched_steps)
+        return true;
+    self->watched_steps = steps;
+    rd_watch_take_sides(self->watcher, self->u);
+    return rd_watch_end_step(self->watcher, self->stretch.from + t, self->stretch.to,
+                             (double)self->budget, &self->fault) == RD_OK;
+}
+
+/* Here and below, 1 asks CVODES for a shorter step, and −1 stops it. */
 static int rates(double t, N_Vector y, N_Vector dy, void *data) {
     rd_cvodes *self = data;
     const rd_system *s = self->system;
+    const bool is_watched = s->network->watch_count > 0;
+    if (is_watched && !watch_steps(self, t))
+        return -1;
     if (!load(self, t, y))
         return 1;
+    if (is_watched) {
+        rd_watch_conditions(self->watcher, self->u);
+        if (rd_watch_is_any_across(self->watcher, self->u))
+            return 1;
+    }
     s->kernels->rates(1, s->k, s->v, self->u, self->r);
     double *out = NV_DATA_S(dy), zero = 0;
     for (int i = 0; i < s->species; i++)
@@ -134,12 +157,13 @@ static bool configure(rd_cvodes *self) {
            !CVodeSetMaxConvFails(m, 40);
 }
 
-rd_cvodes *rd_cvodes_create(rd_system *system, rd_tangents *tangents) {
+rd_cvodes *rd_cvodes_create(rd_system *system, rd_tangents *tangents, rd_watcher *watcher) {
     rd_cvodes *self = calloc(1, sizeof *self);
     if (!self)
         return NULL;
     self->system = system;
     self->tangents = tangents;
+    self->watcher = watcher;
     if (configure(self))
         return self;
     rd_cvodes_free(self);
@@ -200,12 +224,14 @@ rd_status rd_cvodes_start(rd_cvodes *cvodes, const rd_stretch *stretch, const do
                           double *const *s, rd_error *error) {
     rd_cvodes *self = cvodes;
     self->stretch = *stretch;
-    self->steps = 0;
+    self->steps = self->watched_steps = 0;
     self->factored_gamma = 0;
     self->fault.status = RD_OK;
     double *y = NV_DATA_S(self->y);
     for (int i = 0; i < self->system->species; i++)
         y[i] = u[i * RD_LANES];
+    if (rd_has_barriers(self->watcher) && load(self, 0, self->y))
+        rd_watch_take_sides(self->watcher, self->u);
     /* CVODES counts time from the start of the stretch, so that its first steps can be as short as
      * a fast reaction needs, however late an event comes. */
     void *m = self->memory;
@@ -238,7 +264,12 @@ static rd_status explain(rd_cvodes *self, bool is_out_of_steps, double reached, 
     const char *what = !isfinite(self->r[fastest]) ? "has a rate that is not finite"
                        : is_out_of_steps           ? "needs too many steps"
                                                    : "changes too abruptly to follow";
-    return rd_system_fail(s, fastest, what, time, error);
+    const rd_status status = rd_system_fail(s, fastest, what, time, error);
+    if (is_out_of_steps)
+        rd_watch_blame_run(self->watcher, error);
+    else
+        rd_watch_blame_stall(self->watcher, time, error);
+    return status;
 }
 
 static bool read_state(rd_cvodes *self, double *u, double *const *s) {
@@ -265,6 +296,8 @@ static bool hop(rd_cvodes *self, double reached, double time, double *u, double 
         return false;
     for (int i = 0; i < system->species; i++)
         u[i * RD_LANES] += h * self->r[i * RD_LANES];
+    if (rd_watch_is_any_across(self->watcher, u))
+        return false;
     rest.from = fmin(now + h, time);
     return rd_cvodes_start(self, &rest, u, s, &self->fault) == RD_OK;
 }
@@ -275,6 +308,7 @@ rd_status rd_cvodes_advance(rd_cvodes *cvodes, double time, double *u, double *c
     double reached = 0;
     for (int flag = CV_TOO_MUCH_WORK; flag < 0;) {
         const double before = reached;
+        self->budget = *budget;
         flag = CVode(self->memory, time - self->stretch.from, self->y, &reached, CV_NORMAL);
         long steps = self->steps;
         CVodeGetNumSteps(self->memory, &steps);

@@ -3,6 +3,7 @@
 #define RD_CVODES_H
 
 #include "runtime/solve/tangent.h"
+#include "runtime/solve/watch.h"
 
 typedef struct rd_cvodes rd_cvodes;
 
@@ -15,8 +16,8 @@ typedef struct {
     const double *tangent_absolute; /* per value followed */
 } rd_stretch;
 
-/* Borrows both. The system has at least one species. Null when out of memory. */
-rd_cvodes *rd_cvodes_create(rd_system *system, rd_tangents *tangents);
+/* Borrows its arguments. The system has at least one species. Null when out of memory. */
+rd_cvodes *rd_cvodes_create(rd_system *system, rd_tangents *tangents, rd_watcher *watcher);
 void rd_cvodes_free(rd_cvodes *cvodes);
 
 /* Starts from the state u and its tangents s. */

@@ -25,10 +25,15 @@ struct rd_implicit {
     rd_stage stage;
     rd_kinsol *kinsol;
     double *first, *second, *b;
+    /* The step's start plus its reactions, which has the balances that exact stages would give.
+     * Null where Newton's method keeps them well enough: it needs no help unless a rate saturates.
+     */
+    double *supplied;
     rd_pool pool;
 };
 
-rd_implicit *rd_implicit_create(rd_system *system, rd_reactor *reactor, rd_limiter *limiter) {
+rd_implicit *rd_implicit_create(rd_system *system, rd_reactor *reactor, rd_limiter *limiter,
+                                rd_watcher *watcher) {
     rd_implicit *self = calloc(1, sizeof *self);
     if (!self)
         return NULL;
@@ -37,6 +42,8 @@ rd_implicit *rd_implicit_create(rd_system *system, rd_reactor *reactor, rd_limit
     self->stage = (rd_stage){.system = system,
                              .reactor = reactor,
                              .multigrid = rd_multigrid_create(system),
+                             .watcher = watcher,
+                             .relaxer = rd_relaxer_create(system, watcher, &self->pool),
                              .scale = RD_NEW(&self->pool, double, system->species),
                              .weight = RD_NEW(&self->pool, double, system->species)};
     for (size_t i = 0; i < sizeof self->stage.work / sizeof *self->stage.work; i++)
@@ -44,6 +51,8 @@ rd_implicit *rd_implicit_create(rd_system *system, rd_reactor *reactor, rd_limit
     self->first = RD_NEW(&self->pool, double, system->size);
     self->second = RD_NEW(&self->pool, double, system->size);
     self->b = RD_NEW(&self->pool, double, system->size);
+    if (system->network->balance_count && (system->traits & RD_SPECIES_SATURATES))
+        self->supplied = RD_NEW(&self->pool, double, system->size);
     if (self->stage.multigrid && !self->pool.failed)
         return self;
     rd_implicit_free(self);
@@ -76,10 +85,13 @@ static rd_status solve_stage(rd_implicit *self, const rd_implicit_step *step, in
     if (status)
         return status;
     self->stage.b = b;
+    rd_watch_forget_flips(self->stage.watcher);
     if (step->by_kinsol ? rd_kinsol_solve(self->kinsol, u) : rd_stage_solve(&self->stage, u))
         return RD_OK;
-    return rd_system_fail(self->system, rd_system_worst(self->system, u),
-                          "defeats the implicit solver", step->from, error);
+    status = rd_system_fail(self->system, rd_system_worst(self->system, u),
+                            "defeats the implicit solver", step->from, error);
+    rd_watch_blame_step(self->stage.watcher, step->from, error);
+    return status;
 }
 
 /* The line through u and U₁, except that it may not fall far: a quadratic has a negative root too.
@@ -91,6 +103,16 @@ static void guess_second_stage(const rd_implicit *self, const double *u) {
         double guess = u[i] + (first[i] - u[i]) * (1 / GAMMA), least = 0.5 * first[i];
         self->second[i] = keeps_sign && guess < least ? least : guess;
     }
+}
+
+/* supplied = from + h r(stage) */
+static void add_reactions(const rd_implicit *self, const double *from, double h,
+                          const double *stage) {
+    double *rates = self->stage.work[0];
+    if (!self->supplied)
+        return;
+    rd_rates(self->stage.reactor, stage, rates);
+    rd_combine(self->system, self->supplied, 1, from, h, rates, 0, rates);
 }
 
 rd_status rd_implicit_advance(rd_implicit *implicit, const rd_implicit_step *step, const double *u,
@@ -108,18 +130,27 @@ rd_status rd_implicit_advance(rd_implicit *implicit, const rd_implicit_step *ste
         stage->scale[i] = 0;
     }
     stage->sigma = 1 / (GAMMA * step->h);
-    fastest += rd_stiffness(stage->reactor, u);
-    stage->tolerance = fmax(step->tolerance, fmin(1e-6, 1e-15 * (10 + fastest / stage->sigma)));
     rd_stage_widen_scale(stage, u);
+    fastest += rd_rounding_rate(stage->reactor, u, stage->scale);
+    stage->tolerance = fmax(step->tolerance, fmin(1e-6, 1e-15 * (10 + fastest / stage->sigma)));
 
+    rd_watch_take_sides(stage->watcher, u);
     memcpy(self->first, u, sizeof *u * s->size);
     status = solve_stage(self, step, 1, u, self->first, error);
     if (status)
         return status;
+    add_reactions(self, u, (1 - GAMMA) * step->h, self->first);
     rd_combine(s, self->b, 1 - KAPPA, u, KAPPA, self->first, 0, u);
     guess_second_stage(self, u);
+    rd_watch_hold_back(stage->watcher, self->first, self->second);
     status = solve_stage(self, step, 2, self->b, self->second, error);
-    return status ? status : rd_limit(self->limiter, self->second, u, out, step->from, error);
+    if (status)
+        return status;
+    add_reactions(self, self->supplied, GAMMA * step->h, self->second);
+    const rd_totals totals = {.laws = u,
+                              .balances = self->supplied ? self->supplied : self->second};
+    status = rd_limit(self->limiter, self->second, totals, out, step->from, error);
+    return status ? status : rd_watch_barriers(stage->watcher, out, step->from, error);
 }
 
 /* Overwrites w, the right side, with the stage's multiplier. */

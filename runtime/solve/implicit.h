@@ -4,6 +4,7 @@
 
 #include "runtime/solve/limiter.h"
 #include "runtime/solve/reaction.h"
+#include "runtime/solve/watch.h"
 
 typedef struct rd_implicit rd_implicit;
 
@@ -16,7 +17,8 @@ typedef struct {
 } rd_implicit_step;
 
 /* Borrows its arguments. Null when out of memory. */
-rd_implicit *rd_implicit_create(rd_system *system, rd_reactor *reactor, rd_limiter *limiter);
+rd_implicit *rd_implicit_create(rd_system *system, rd_reactor *reactor, rd_limiter *limiter,
+                                rd_watcher *watcher);
 void rd_implicit_free(rd_implicit *implicit);
 
 /* Makes ready for steps by KINSOL. False when out of memory. */

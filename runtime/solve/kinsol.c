@@ -122,7 +122,14 @@ bool rd_kinsol_solve(rd_kinsol *kinsol, double *u) {
         KINSetScaledStepTol(kinsol->memory, 0.1 * stage->tolerance))
         return false;
     int flag = KINSol(kinsol->memory, kinsol->u, KIN_NONE, kinsol->u_scale, kinsol->f_scale);
+    /* KINSOL has no help with a rate that saturates, and knows of no barriers. */
+    const bool saturates = s->traits & RD_SPECIES_SATURATES;
+    if (flag < 0 && saturates)
+        return rd_stage_solve(stage, u);
+    double *before = memcpy(stage->work[2], u, sizeof *u * s->size);
     memcpy(u, guess, sizeof *u * s->size);
+    if (rd_watch_hold_back(stage->watcher, before, u))
+        return rd_stage_solve(stage, u);
     /* A short step may also be a stall, if GMRES fell short. Then the other Newton solver decides.
      */
     long shortfalls = 0;
@@ -130,5 +137,7 @@ bool rd_kinsol_solve(rd_kinsol *kinsol, double *u) {
         (KINGetNumLinConvFails(kinsol->memory, &shortfalls) || shortfalls > 0))
         return rd_stage_solve(stage, u);
     /* Without one Newton step, a trace below the tolerance would never grow. */
-    return flag == KIN_INITIAL_GUESS_OK ? rd_stage_solve(stage, u) : flag >= 0;
+    if (flag == KIN_INITIAL_GUESS_OK)
+        return rd_stage_solve(stage, u);
+    return flag >= 0 && (rd_stage_confirm(stage, u) || rd_stage_solve(stage, u));
 }

@@ -6,38 +6,47 @@
  *
  * which is the least relative change that restores them. It is continuous in u, so J stays
  * continuous in the parameters. The same scaling removes what an iterative solve leaves of drift.
- */
+ *
+ * W also has the balances: totals that a supply adds to, such as S + P in 0 → S → P. */
 #include "runtime/solve/limiter.h"
 
 #include <math.h>
+#include <string.h>
 
 #include "runtime/base/parallel.h"
 
 struct rd_limiter {
     const rd_system *system;
     double *positive, *excess; /* per species: p, and the mass to gain */
+    double *balance_excess;    /* per species: the same, for the balances */
+    double *made;              /* a state: what guarded species have been raised by, or null */
+    int rows;                  /* of W */
     double *growth;            /* per species: f − 1 */
     double *deepest;           /* per species */
     double *pull;              /* per species, in the adjoint */
     double *cholesky, *lambda;
     /* The arguments of the present call. */
-    const double *u, *reference;
+    const double *u;
+    rd_totals totals;
     double *out;
 };
 
 rd_limiter *rd_limiter_create(const rd_system *system, rd_pool *pool) {
-    const size_t laws = (size_t)system->network->law_count;
+    const size_t laws = (size_t)system->network->law_count + (size_t)system->network->balance_count;
     rd_limiter *self = RD_NEW(pool, rd_limiter, 1);
     if (!self)
         return NULL;
     *self = (rd_limiter){.system = system,
                          .positive = RD_NEW(pool, double, system->species),
                          .excess = RD_NEW(pool, double, system->species),
+                         .balance_excess = RD_NEW(pool, double, system->species),
                          .growth = RD_NEW(pool, double, system->species),
                          .deepest = RD_NEW(pool, double, system->species),
                          .pull = RD_NEW(pool, double, system->species),
                          .cholesky = RD_NEW(pool, double, laws *laws),
                          .lambda = RD_NEW(pool, double, laws)};
+    if (system->traits & RD_SPECIES_GUARDED)
+        self->made = RD_NEW(pool, double, system->size);
     return pool->failed ? NULL : self;
 }
 
@@ -59,15 +68,18 @@ RD_VECTORISED static void weigh(void *context, int species, int thread) {
     const rd_limiter *self = context;
     const int slots = self->system->slots;
     const double *u = self->u + (size_t)species * slots, *mass = self->system->grid->mass;
-    const double *reference = self->reference + (size_t)species * slots;
+    const double *reference = self->totals.laws + (size_t)species * slots;
+    const double *supplied = self->totals.balances + (size_t)species * slots;
     const double least = least_value(self->system);
-    double positive = 0, excess = 0, deepest = self->deepest[species];
-#pragma omp simd reduction(+ : positive, excess) reduction(max : deepest)
+    double positive = 0, excess = 0, balance_excess = 0, deepest = self->deepest[species];
+#pragma omp simd reduction(+ : positive, excess, balance_excess) reduction(max : deepest)
     for (int i = 0; i < slots; i++) {
         deepest = raised(u[i], least) - u[i] > deepest ? raised(u[i], least) - u[i] : deepest;
         positive += mass[i] * fabs(raised(u[i], least));
         excess += mass[i] * (reference[i] - raised(u[i], least));
+        balance_excess += mass[i] * (supplied[i] - raised(u[i], least));
     }
+    self->balance_excess[species] = balance_excess;
     self->positive[species] = positive;
     self->excess[species] = excess;
     self->deepest[species] = deepest;
@@ -79,6 +91,15 @@ double rd_limiter_take_depth(rd_limiter *limiter, int species) {
     return depth;
 }
 
+void rd_limiter_forget(rd_limiter *limiter) {
+    if (limiter->made)
+        memset(limiter->made, 0, sizeof *limiter->made * limiter->system->size);
+}
+
+const double *rd_limiter_made(const rd_limiter *limiter) {
+    return limiter->made;
+}
+
 RD_VECTORISED static void rescale(void *context, int species, int thread) {
     (void)thread;
     const rd_limiter *self = context;
@@ -86,6 +107,12 @@ RD_VECTORISED static void rescale(void *context, int species, int thread) {
     const double *u = self->u + (size_t)species * slots;
     double *out = self->out + (size_t)species * slots;
     const double least = least_value(self->system), growth = self->growth[species];
+    if (self->system->network->species_traits[species] & RD_SPECIES_GUARDED) {
+        double *made = self->made + (size_t)species * slots;
+#pragma omp simd
+        for (int i = 0; i < slots; i++)
+            made[i] += raised(u[i], least) - u[i];
+    }
 #pragma omp simd
     for (int i = 0; i < slots; i++)
         out[i] = raised(u[i], least) + growth * fabs(raised(u[i], least));
@@ -94,7 +121,7 @@ RD_VECTORISED static void rescale(void *context, int species, int thread) {
 /* A law that has no mass, or repeats the earlier ones on the species present, gets a zero column.
  */
 static void factor(const rd_limiter *self) {
-    const int n = self->system->species, count = self->system->network->law_count;
+    const int n = self->system->species, count = self->rows;
     const double *laws = self->system->network->laws;
     double *l = self->cholesky;
     for (int a = 0; a < count; a++)
@@ -112,15 +139,17 @@ static void factor(const rd_limiter *self) {
         }
 }
 
-/* out = Wᵀ (W diag(p) Wᵀ)⁻¹ W x. out may be x. */
-static void project(const rd_limiter *self, const double *x, double *out) {
-    const int n = self->system->species, count = self->system->network->law_count;
+/* out = Wᵀ (W diag(p) Wᵀ)⁻¹ b, where b is W x in the laws and W y in the balances. out may be
+ * either. */
+static void project(const rd_limiter *self, const double *x, const double *y, double *out) {
+    const int n = self->system->species, count = self->rows;
     const double *laws = self->system->network->laws, *l = self->cholesky;
     double *lambda = self->lambda;
     for (int a = 0; a < count; a++) {
+        const double *z = a < self->system->network->law_count ? x : y;
         double sum = 0;
         for (int i = 0; i < n; i++)
-            sum += laws[a * n + i] * x[i];
+            sum += laws[a * n + i] * z[i];
         for (int b = 0; b < a; b++)
             sum -= l[a * count + b] * lambda[b];
         lambda[a] = sum * l[a * count + a];
@@ -144,28 +173,44 @@ static size_t most_negative(const rd_system *system, const double *u) {
     return worst;
 }
 
-rd_status rd_limit(rd_limiter *limiter, const double *u, const double *reference, double *out,
-                   double time, rd_error *error) {
+/* For the first rows of W. False if some species would have to give more than it has. */
+static bool find_growth(rd_limiter *self, int rows, double total) {
+    self->rows = rows;
+    factor(self);
+    project(self, self->excess, self->balance_excess, self->growth);
+    for (int i = 0; i < self->system->species; i++) {
+        if (self->growth[i] >= -1)
+            continue;
+        /* A species that is only rounding error may be asked for more than it has. */
+        if ((-1 - self->growth[i]) * self->positive[i] > 1e-15 * total)
+            return false;
+        self->growth[i] = -1;
+    }
+    return true;
+}
+
+rd_status rd_limit(rd_limiter *limiter, const double *u, rd_totals totals, double *out, double time,
+                   rd_error *error) {
     const rd_system *s = limiter->system;
     limiter->u = u;
-    limiter->reference = reference;
+    limiter->totals = totals;
     limiter->out = out;
     rd_run_even(s->threads, s->species, weigh, limiter);
     double total = 0;
-    for (int i = 0; i < s->species; i++)
+    bool is_unbalanced = false;
+    for (int i = 0; i < s->species; i++) {
         total += limiter->positive[i] + fabs(limiter->excess[i]);
+        is_unbalanced |= limiter->balance_excess[i] != 0;
+    }
     if (!isfinite(total))
         return rd_system_fail(s, rd_system_worst(s, u), "is not finite", time, error);
-    factor(limiter);
-    project(limiter, limiter->excess, limiter->growth);
-    for (int i = 0; i < s->species; i++) {
-        if (limiter->growth[i] >= -1)
-            continue;
-        /* A species that is only rounding error may be asked for more than it has. */
-        if ((-1 - limiter->growth[i]) * limiter->positive[i] > 1e-15 * total)
-            return rd_system_fail(s, most_negative(s, u), "goes negative", time, error);
-        limiter->growth[i] = -1;
-    }
+    /* A balance cannot be kept if its total is negative, as that of a species just appearing can
+     * be.
+     */
+    const int laws = s->network->law_count, balances = s->network->balance_count;
+    if (!(balances && is_unbalanced && find_growth(limiter, laws + balances, total)) &&
+        !find_growth(limiter, laws, total))
+        return rd_system_fail(s, most_negative(s, u), "goes negative", time, error);
     if (out)
         rd_run_even(s->threads, s->species, rescale, limiter);
     return RD_OK;
@@ -204,6 +249,6 @@ void rd_limit_adjoint(rd_limiter *limiter, const double *u, double *mu) {
     limiter->u = u;
     limiter->out = mu;
     rd_run_even(s->threads, s->species, find_pull, limiter);
-    project(limiter, limiter->pull, limiter->pull);
+    project(limiter, limiter->pull, limiter->pull, limiter->pull);
     rd_run_even(s->threads, s->species, spread_pull, limiter);
 }

@@ -10,12 +10,15 @@
 /* The absolute tolerance, as a part of the relative one times the largest concentration. The second
  * is for models whose rounding errors are above the first. */
 static const double FLOORS[] = {1e-12, 1e-4};
+/* The trace, in absolute tolerances: CVODES must be able to follow a species within it. */
+static const double RESOLVED = 1e3;
 enum { PATIENT_STEPS = 5000000, TRIAL_STEPS = 100000 };
 
 struct rd_mixed {
     rd_system *system;
     rd_cvodes *cvodes; /* null if there are no species */
     rd_limiter *limiter;
+    rd_watcher *watcher;
     rd_timeline timeline;
     rd_tangents tangents;
     double *u, *other, *peaks;
@@ -32,7 +35,9 @@ rd_status rd_mixed_create(rd_system *system, rd_mixed **mixed, rd_error *error) 
     if (!self)
         return rd_out_of_memory(error);
     self->system = system;
-    self->cvodes = system->species ? rd_cvodes_create(system, &self->tangents) : NULL;
+    self->watcher = rd_watcher_create(system, &self->pool);
+    self->cvodes =
+        system->species ? rd_cvodes_create(system, &self->tangents, self->watcher) : NULL;
     self->limiter = rd_limiter_create(system, &self->pool);
     self->u = RD_NEW(&self->pool, double, system->size);
     self->other = RD_NEW(&self->pool, double, system->size);
@@ -90,6 +95,7 @@ static rd_status start(rd_mixed *self, rd_stretch stretch, rd_error *error) {
     }
     stretch.relative = self->tolerance;
     stretch.absolute = self->floor * self->tolerance * scale;
+    rd_system_set_trace(self->system, RESOLVED * stretch.absolute);
     stretch.tangent_absolute = self->tangent_absolute;
     return rd_cvodes_start(self->cvodes, &stretch, self->u, self->s, error);
 }
@@ -132,7 +138,7 @@ static rd_status settle(rd_mixed *self, rd_error *error) {
 static rd_status limit(rd_mixed *self, double time, rd_error *error) {
     for (int i = 0; i < self->system->species && self->system->network->keeps_sign; i++)
         if (self->u[i * RD_LANES] < 0)
-            return rd_limit(self->limiter, self->u, self->u, self->u, time, error);
+            return rd_limit(self->limiter, self->u, rd_totals_of(self->u), self->u, time, error);
     return RD_OK;
 }
 
@@ -161,6 +167,7 @@ static rd_status integrate(rd_mixed *self, long budget, const rd_observer *obser
     const rd_stop *first = self->timeline.stops, *last = first + self->timeline.count - 1;
     rd_status status = rd_system_initial(s, self->u, error);
     rd_tangents_initial(&self->tangents, self->s);
+    rd_watch_begin(self->watcher, first->time);
     if (!status && self->cvodes && s->experiment->spec->starts_steady)
         status = settle(self, error);
     self->budget = budget;

@@ -25,6 +25,9 @@ static const double M1 = 5 / (4 * GAMMA), M2 = 3 / (4 * GAMMA);
  */
 static const double PLANNED_LIMIT = 0.7, RUNNING_LIMIT = 1.1;
 
+/* Below this part of the largest species, one that can run out is taken to have done so. */
+static const double RUN_OUT = 1e-4;
+
 /* One thread's blocks. */
 typedef struct {
     double *v, *u, *shift, *k1, *stage, *k2, *jacobian, *lu;
@@ -39,7 +42,7 @@ struct rd_reactor {
     /* The arguments of the present call. */
     double h;
     int substeps;
-    const double *u, *w;
+    const double *u, *w, *scale;
     const bool *growers; /* if not null, only the growth of these species counts as stiffness */
     double *out;
 };
@@ -319,12 +322,73 @@ RD_VECTORISED static void stiffness_tile(void *context, int tile, int thread) {
     reactor->findings[tile] = fastest;
 }
 
-double rd_stiffness(rd_reactor *reactor, const double *u) {
-    run(reactor, stiffness_tile, 0, u, NULL);
-    double fastest = 0;
+static double largest_finding(rd_reactor *reactor, rd_task *task, const double *u) {
+    run(reactor, task, 0, u, NULL);
+    double largest = 0;
     for (int tile = 0; tile < reactor->system->tiles; tile++)
-        fastest = fmax(fastest, reactor->findings[tile]);
-    return fastest;
+        largest = fmax(largest, reactor->findings[tile]);
+    return largest;
+}
+
+double rd_stiffness(rd_reactor *reactor, const double *u) {
+    return largest_finding(reactor, stiffness_tile, u);
+}
+
+RD_VECTORISED static void rounding_tile(void *context, int tile, int thread) {
+    const rd_reactor *reactor = context;
+    const rd_system *s = reactor->system;
+    const blocks *b = &reactor->scratch[thread];
+    double fastest = 0, largest = 0;
+    for (int i = 0; i < s->species; i++)
+        largest = fmax(largest, reactor->scale[i]);
+    for (int slot = tile * RD_TILE; slot < rd_tile_end(s->grid, tile); slot += RD_LANES) {
+        load(reactor, b, slot);
+        s->kernels->jacobian(RD_LANES, s->k, b->v, b->u, b->jacobian);
+        for (int i = 0; i < s->species; i++) {
+            if (s->diagonal[i] < 0)
+                continue;
+            const double *row = b->jacobian + s->diagonal[i] * RD_LANES, *u = b->u + i * RD_LANES;
+            const bool can_run_out = rd_can_run_out(s->network->species_traits[i]);
+            const double per_scale = 1 / fmax(reactor->scale[i], RUN_OUT * largest);
+#pragma omp simd reduction(max : fastest)
+            for (int lane = 0; lane < RD_LANES; lane++) {
+                const double rate = fabs(row[lane] * (can_run_out ? u[lane] * per_scale : 1));
+                fastest = rate > fastest ? rate : fastest;
+            }
+        }
+    }
+    reactor->findings[tile] = fastest;
+}
+
+double rd_rounding_rate(rd_reactor *reactor, const double *u, const double *scale) {
+    if (!rd_can_run_out(reactor->system->traits))
+        return rd_stiffness(reactor, u);
+    reactor->scale = scale;
+    return largest_finding(reactor, rounding_tile, u);
+}
+
+RD_VECTORISED static void depletion_tile(void *context, int tile, int thread) {
+    const rd_reactor *reactor = context;
+    const rd_system *s = reactor->system;
+    const blocks *b = &reactor->scratch[thread];
+    double fastest = 0;
+    for (int slot = tile * RD_TILE; slot < rd_tile_end(s->grid, tile); slot += RD_LANES) {
+        load(reactor, b, slot);
+        s->kernels->rates(RD_LANES, s->k, b->v, b->u, b->k1);
+        for (int i = 0; i < s->species; i++) {
+            if (!rd_can_run_out(s->network->species_traits[i]))
+                continue;
+            for (int at = i * RD_LANES; at < (i + 1) * RD_LANES; at++)
+                if (b->u[at] > 0 && -b->k1[at] > fastest * b->u[at])
+                    fastest = -b->k1[at] / b->u[at];
+        }
+    }
+    reactor->findings[tile] = fastest;
+}
+
+double rd_depletion(rd_reactor *reactor, const double *u) {
+    return rd_can_run_out(reactor->system->traits) ? largest_finding(reactor, depletion_tile, u)
+                                                   : 0;
 }
 
 double rd_growth(rd_reactor *reactor, const double *u, const bool *species) {

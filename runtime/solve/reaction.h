@@ -30,8 +30,16 @@ void rd_react_adjoint(rd_reactor *reactor, double h, int substeps, const double 
  * implicit step can pass over it, or even over a blow-up, where it would merely damp a decay. */
 double rd_stiffness(rd_reactor *reactor, const double *u);
 
+/* The same, as far as it causes rounding in the rates of species with these scales. A species that
+ * has run out has steep rates but no large terms. */
+double rd_rounding_rate(rd_reactor *reactor, const double *u, const double *scale);
+
 /* The same, of growth alone, among the species that are marked. */
 double rd_growth(rd_reactor *reactor, const double *u, const bool *species);
+
+/* The largest −rᵢ/uᵢ among the species that can run out. A saturated rate has no slope to show that
+ * it is about to stop. */
+double rd_depletion(rd_reactor *reactor, const double *u);
 
 /* out = r(u). */
 void rd_rates(rd_reactor *reactor, const double *u, double *out);

@@ -28,6 +28,7 @@ struct rd_spatial {
     double tolerance; /* that they were chosen for */
     double factor;    /* by which they cut the survey's */
     rd_run_facts facts;
+    double made; /* by the limiter in the last run, relative to the species */
 
     double *samples; /* of the finest run so far */
     int sample_stride;
@@ -123,6 +124,21 @@ static double largest_difference(const rd_spatial *self) {
     return difference;
 }
 
+/* What the limiter has made of a species in one cell is an error, whether or not runs differ by it.
+ */
+static double largest_made(const rd_spatial *self) {
+    const double *made = rd_limiter_made(self->stepper.limiter);
+    if (!made)
+        return 0;
+    double largest = 1e-280, most = 0;
+    rd_system_peaks(self->system, made, self->top);
+    for (int i = 0; i < self->system->species; i++)
+        largest = fmax(largest, self->seen[i]);
+    for (int i = 0; i < self->system->species; i++)
+        most = fmax(most, self->top[i] / fmax(fmax(self->seen[i], self->peak[i]), 1e-13 * largest));
+    return most;
+}
+
 /* The polynomial's error is of second order like the splitting's, so the comparison of runs sees
  * it. Diffusion alone is never compared, and has to be right from the start. */
 static double diffusion_accuracy(rd_scheme scheme, double tolerance, double factor) {
@@ -151,8 +167,10 @@ static rd_status run(rd_spatial *self, double factor, const rd_observer *client,
     rd_status status = prepare(self, self->survey.scheme, factor, error);
     if (!status)
         status = rd_survey_refine(&self->survey, factor, &self->march, &self->facts.steps, error);
+    rd_limiter_forget(self->stepper.limiter);
     if (!status)
         status = rd_march_forward(&self->march, &observer, client && for_adjoint, error);
+    self->made = largest_made(self);
     *difference = status ? INFINITY : largest_difference(self);
     return status;
 }
@@ -198,7 +216,8 @@ static rd_status refine(rd_spatial *self, double previous, const rd_observer *cl
         if (status)
             return status;
         order = isinf(previous) ? 1.5 : observed_order(f, difference / previous);
-        estimate = self->facts.error_estimate = difference / (pow(f[2] / f[1], order) - 1);
+        estimate = fmax(difference / (pow(f[2] / f[1], order) - 1), self->made);
+        self->facts.error_estimate = estimate;
         if (estimate <= ACCEPTED * tolerance)
             return RD_OK;
         const double if_second_order = difference / (pow(f[2] / f[1], 2) - 1);
@@ -252,8 +271,8 @@ static rd_status try_scheme(rd_spatial *self, rd_scheme scheme, const rd_observe
         return status;
     /* With two runs the order is not known, so these allow for less than the second. */
     const bool is_enough = 1.5 * difference <= tolerance;
-    self->facts.error_estimate = difference * (is_enough ? 1.5 : 0.5);
-    if (is_enough && is_promising)
+    self->facts.error_estimate = fmax(difference * (is_enough ? 1.5 : 0.5), self->made);
+    if (is_enough && is_promising && self->made <= tolerance)
         return RD_OK;
     if (self->facts.error_estimate <= tolerance)
         return run(self, is_enough ? 1 : 2, client, for_adjoint, &difference, error);
@@ -274,10 +293,15 @@ static rd_status choose_steps(rd_spatial *self, const rd_observer *client, bool 
     if (!rd_timeline_build(&self->timeline, self->system) || !reserve_samples(self))
         return rd_out_of_memory(error);
     rd_status status = try_scheme(self, scheme, client, for_adjoint, error);
-    if (!status && self->survey.is_too_stiff) {
+    /* Split steps can jump the layer in which a rate saturates, however short they are. */
+    const bool has_jumped = status == RD_NUMERICAL && scheme == RD_SCHEME_SPLIT &&
+                            (self->system->traits & RD_SPECIES_SATURATES);
+    if (has_jumped || (!status && self->survey.is_too_stiff)) {
         scheme = RD_SCHEME_UNSPLIT;
         status = try_scheme(self, scheme, client, for_adjoint, error);
     }
+    if (status == RD_NUMERICAL)
+        rd_watch_blame_run(self->stepper.watcher, error);
     self->facts.scheme = names[scheme];
     return status;
 }

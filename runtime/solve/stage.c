@@ -8,6 +8,9 @@
 #include "runtime/solve/vector.h"
 
 enum { MOST_NEWTON_STEPS = 16, MOST_KRYLOV_STEPS = 200 };
+/* Where a rate saturates, Newton's method gets help if it takes longer than it does on a smooth
+ * problem. The edge of a region that has run out then moves by about a cell a step. */
+enum { UNAIDED_STEPS = 3, MOST_RELAXED_STEPS = 40 };
 
 typedef struct {
     const rd_stage *stage;
@@ -104,27 +107,77 @@ static void begin_solve(const rd_stage *stage, bool transposed, double *x, doubl
     rd_combine(stage->system, r, 1, r, -1, image, 0, image);
 }
 
+static bool saturates(const rd_stage *stage) {
+    return stage->system->traits & RD_SPECIES_SATURATES;
+}
+
+/* Returns whether u was off. */
+static bool relax(const rd_stage *stage, double *u) {
+    double *r = stage->work[1];
+    rd_stage_residual(stage, u, r);
+    return rd_relax(stage->relaxer, stage->sigma, stage->tolerance, stage->scale, r, u);
+}
+
+bool rd_stage_confirm(const rd_stage *stage, double *u) {
+    return !saturates(stage) || !relax(stage, u);
+}
+
+/* A species that runs out has its layer at 0, so a step that would jump that ends there. Returns
+ * whether any did. */
+static bool stop_at_zero(const rd_system *s, const double *before, double *u) {
+    bool is_any = false;
+    for (int i = 0; i < s->species; i++) {
+        if (!rd_can_run_out(s->network->species_traits[i]))
+            continue;
+        for (size_t at = (size_t)i * s->slots; at < (size_t)(i + 1) * s->slots; at++)
+            if ((before[at] > 0 && u[at] < 0) || (before[at] < 0 && u[at] > 0)) {
+                u[at] = 0;
+                is_any = true;
+            }
+    }
+    return is_any;
+}
+
+/* Puts Newton's correction for the residual in work[1] into work[0]. */
+static bool find_correction(const rd_stage *stage, const double *u) {
+    double *change = stage->work[0], *r = stage->work[1];
+    rd_stage_linearise(stage, u);
+    begin_solve(stage, false, change, r);
+    if (!rd_stage_widen_scale(stage, change))
+        return false;
+    for (int i = 0; i < stage->system->species; i++)
+        stage->weight[i] = 1 / stage->scale[i];
+    const double size = norm(stage, change);
+    const double target = fmax(size * fmin(1e-2, fmax(size, 1e-4)), 0.5 * stage->tolerance);
+    return refine(stage, false, change, r, target * stage->sigma);
+}
+
 bool rd_stage_solve(const rd_stage *stage, double *u) {
     const rd_system *s = stage->system;
-    double *change = stage->work[0], *r = stage->work[1], previous = 0;
-    for (int step = 0; step < MOST_NEWTON_STEPS; step++) {
-        rd_stage_residual(stage, u, r);
-        rd_stage_linearise(stage, u);
-        begin_solve(stage, false, change, r);
-        if (!rd_stage_widen_scale(stage, change))
+    const int most_steps = saturates(stage) ? MOST_RELAXED_STEPS : MOST_NEWTON_STEPS;
+    double *change = stage->work[0], *before = stage->work[2], previous = 0;
+    for (int step = 0; step < most_steps; step++) {
+        const bool needs_help = saturates(stage) && step >= UNAIDED_STEPS;
+        const bool was_close = needs_help && !relax(stage, u);
+        rd_stage_residual(stage, u, stage->work[1]);
+        if (!find_correction(stage, u))
             return false;
-        for (int i = 0; i < s->species; i++)
-            stage->weight[i] = 1 / stage->scale[i];
-        double size = norm(stage, change);
-        double target = fmax(size * fmin(1e-2, fmax(size, 1e-4)), 0.5 * stage->tolerance);
-        if (!refine(stage, false, change, r, target * stage->sigma))
-            return false;
+        if (needs_help || rd_has_barriers(stage->watcher))
+            memcpy(before, u, sizeof *u * s->size);
         rd_combine(s, u, 1, u, -1, change, 0, change);
-        size = norm(stage, change);
+        rd_watch_conditions(stage->watcher, u);
+        const double size = norm(stage, change);
         /* What remains is at most the next step, and steps shrink at least as fast as they have. */
-        if (size <= stage->tolerance || size * size <= stage->tolerance * (previous - size))
-            return true;
+        bool is_at_rest =
+            size <= stage->tolerance || size * size <= stage->tolerance * (previous - size);
         previous = size;
+        if (needs_help && size > stage->tolerance && stop_at_zero(s, before, u))
+            is_at_rest = false;
+        if (rd_watch_hold_back(stage->watcher, before, u))
+            is_at_rest = false;
+        /* A tiny step from a point that was close cannot be far off, however steep a rate is. */
+        if (is_at_rest && (rd_stage_confirm(stage, u) || (was_close && size <= stage->tolerance)))
+            return true;
     }
     return false;
 }

@@ -4,11 +4,14 @@
 
 #include "runtime/solve/multigrid.h"
 #include "runtime/solve/reaction.h"
+#include "runtime/solve/relax.h"
 
 typedef struct {
     const rd_system *system;
     rd_reactor *reactor;
     rd_multigrid *multigrid;
+    rd_watcher *watcher; /* has taken the sides of the step's start */
+    rd_relaxer *relaxer;
     double sigma;
     const double *b;
     double tolerance; /* for U, relative to each species' scale */
@@ -23,6 +26,9 @@ void rd_stage_linearise(const rd_stage *stage, const double *u);
 
 /* Raises each scale to the peak of u. False if u is not finite. */
 bool rd_stage_widen_scale(const rd_stage *stage, const double *u);
+
+/* Whether u, at which Newton's method has come to rest, is a solution. If not, it is improved. */
+bool rd_stage_confirm(const rd_stage *stage, double *u);
 
 /* Solves for u, which holds a guess, by Newton's method and BiCGStab. */
 bool rd_stage_solve(const rd_stage *stage, double *u);

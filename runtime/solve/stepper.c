@@ -7,6 +7,7 @@ rd_status rd_stepper_create(rd_stepper *stepper, rd_system *system, rd_error *er
     *stepper = (rd_stepper){.system = system, .diffuser = rd_diffuser_create(system)};
     stepper->reactor = rd_reactor_create(system, &stepper->pool);
     stepper->limiter = rd_limiter_create(system, &stepper->pool);
+    stepper->watcher = rd_watcher_create(system, &stepper->pool);
     stepper->work = RD_NEW(&stepper->pool, double, system->size);
     return stepper->diffuser && !stepper->pool.failed ? RD_OK : rd_out_of_memory(error);
 }
@@ -22,7 +23,8 @@ rd_status rd_stepper_prepare(rd_stepper *stepper, rd_scheme scheme, double longe
     if (scheme <= RD_SCHEME_SPLIT)
         return rd_diffuser_prepare(stepper->diffuser, longest, accuracy, error);
     if (!stepper->implicit)
-        stepper->implicit = rd_implicit_create(stepper->system, stepper->reactor, stepper->limiter);
+        stepper->implicit = rd_implicit_create(stepper->system, stepper->reactor, stepper->limiter,
+                                               stepper->watcher);
     if (!stepper->implicit ||
         (scheme != RD_SCHEME_UNSPLIT && !rd_implicit_add_kinsol(stepper->implicit)))
         return rd_out_of_memory(error);
@@ -99,7 +101,9 @@ static rd_status react(rd_stepper *stepper, rd_op *op, const double *u, double *
     if (isnan(least))
         return rd_system_fail(s, rd_system_worst(s, out), "is not finite", op->from, error);
     op->was_limited = least < 0 && s->network->keeps_sign;
-    return op->was_limited ? rd_limit(stepper->limiter, out, out, out, op->from, error) : RD_OK;
+    return op->was_limited
+               ? rd_limit(stepper->limiter, out, rd_totals_of(out), out, op->from, error)
+               : RD_OK;
 }
 
 static rd_status react_adjoint(rd_stepper *stepper, const rd_op *op, const double *u, double *mu,
@@ -107,7 +111,8 @@ static rd_status react_adjoint(rd_stepper *stepper, const rd_op *op, const doubl
     rd_status status = set_midpoint_inputs(stepper->system, op, error);
     if (!status && op->was_limited) {
         react_freely(stepper, op, u, stepper->work);
-        status = rd_limit(stepper->limiter, stepper->work, stepper->work, NULL, op->from, error);
+        status = rd_limit(stepper->limiter, stepper->work, rd_totals_of(stepper->work), NULL,
+                          op->from, error);
         rd_limit_adjoint(stepper->limiter, stepper->work, mu);
     }
     if (!status && op->h > 0) {
@@ -127,18 +132,31 @@ static rd_implicit_step implicit_step(const rd_stepper *stepper, const rd_op *op
                               .tolerance = stepper->solve_tolerance};
 }
 
+/* Either half of a split step. */
+static rd_status advance_part(rd_stepper *stepper, rd_op *op, const double *u, double *out,
+                              rd_error *error) {
+    rd_status status = RD_OK;
+    if (op->kind == RD_OP_REACT)
+        status = react(stepper, op, u, out, error);
+    else
+        rd_diffuse(stepper->diffuser, op->h, u, out);
+    if (status || !rd_has_barriers(stepper->watcher))
+        return status;
+    status = rd_system_set_inputs(stepper->system, op->from + op->h / 2, error);
+    if (status)
+        return status;
+    rd_watch_take_sides(stepper->watcher, u);
+    return rd_watch_barriers(stepper->watcher, out, op->from, error);
+}
+
 rd_status rd_advance(rd_stepper *stepper, rd_op *op, const double *u, double *out,
                      rd_error *error) {
     rd_system *s = stepper->system;
     rd_status status = rd_system_poll(s, error);
     if (status || op->kind == RD_OP_END)
         return status;
-    if (op->kind == RD_OP_REACT)
-        return react(stepper, op, u, out, error);
-    if (op->kind == RD_OP_DIFFUSE) {
-        rd_diffuse(stepper->diffuser, op->h, u, out);
-        return RD_OK;
-    }
+    if (op->kind == RD_OP_REACT || op->kind == RD_OP_DIFFUSE)
+        return advance_part(stepper, op, u, out, error);
     if (op->kind == RD_OP_EVENT)
         return rd_system_event(s, &s->experiment->spec->events[op->event], op->from, u, out, error);
     const rd_implicit_step step = implicit_step(stepper, op);

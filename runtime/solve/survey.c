@@ -16,6 +16,8 @@ static const double SPLIT_LIMIT = 4; /* of hλ */
 static const double SPLIT_SLACK = 6, IMPLICIT_SLACK = 10, LOOSEST = 0.05;
 static const double MOST_GROWTH = 4;
 enum { MOST_STEPS = 4000000, MOST_SETTLING_STEPS = 3000, QUIET_STEPS = 3 };
+/* A condition that chatters is followed if that takes no more steps than these. */
+enum { CHATTER_STEPS = 2000 };
 
 typedef struct {
     rd_survey *survey;
@@ -69,6 +71,8 @@ static rd_status cross(surveyor *self, rd_scheme scheme, double from, double to,
     for (int i = 0; i < count && !status; i++) {
         status = rd_advance(self->stepper, &ops[i], i ? *out : self->u, self->spare, error);
         swap(out, &self->spare);
+        if (!status)
+            rd_watch_conditions(self->stepper->watcher, *out);
     }
     return status;
 }
@@ -124,8 +128,10 @@ static rd_status stalled(const surveyor *self, double time, rd_error *error) {
     const size_t species = worst / (size_t)s->slots;
     self->survey->has_stalled = true;
     bool is_growing = self->top[species] >= self->peak[species];
-    return rd_system_fail(s, worst, is_growing ? "blows up" : "changes too abruptly to follow",
-                          time, error);
+    const rd_status status = rd_system_fail(
+        s, worst, is_growing ? "blows up" : "changes too abruptly to follow", time, error);
+    rd_watch_blame_stall(self->stepper->watcher, time, error);
+    return status;
 }
 
 /* The rate of what a trial may have passed over: reactions that a first step wakes, or the growth
@@ -176,6 +182,12 @@ static rd_status step(surveyor *self, rd_scheme scheme, double *time, double end
         self->peak[i] = fmax(self->peak[i], self->top[i]);
     }
     self->survey->error_sum += taken->error;
+    const double last =
+        isinf(end) ? 2 * *time : self->timeline->stops[self->timeline->count - 1].time;
+    const rd_status status =
+        rd_watch_end_step(self->stepper->watcher, *time, last, CHATTER_STEPS, error);
+    if (status)
+        return status;
     if (self->h <= 1e-11 * fabs(t) && *time < end)
         return stalled(self, *time, error);
     if (self->survey->time_count > MOST_STEPS / 4)
@@ -237,7 +249,8 @@ static rd_status travel(surveyor *self, const rd_stop *from, rd_error *error) {
         double rate = 0;
         if (is_fresh || scheme == RD_SCHEME_SPLIT)
             status = fastest_rate(self, time + 1e-9 * (end - time), &rate, error);
-        if (scheme == RD_SCHEME_SPLIT && is_too_stiff(self, time, rate)) {
+        if (scheme == RD_SCHEME_SPLIT &&
+            is_too_stiff(self, time, fmax(rate, rd_depletion(self->stepper->reactor, self->u)))) {
             self->survey->is_too_stiff = true;
             break;
         }
@@ -277,6 +290,7 @@ static rd_status walk(surveyor *self, const rd_observer *observer, rd_error *err
     rd_status status = rd_system_initial(self->stepper->system, self->u, error);
     if (!status)
         rd_system_peaks(self->system, self->u, self->peak);
+    rd_watch_begin(self->stepper->watcher, stops[0].time);
     for (int leg = 0; leg < self->timeline->count && !status; leg++) {
         survey->leg_start[leg] = survey->time_count;
         if (!add_node(survey, (rd_node){.time = leg ? stops[leg - 1].time : 0}))

@@ -60,6 +60,7 @@ rd_status rd_system_create(rd_system *system, const rd_problem *problem, int exp
         return rd_out_of_memory(error);
     for (int i = 0; i < s->species; i++) {
         s->diagonal[i] = -1;
+        s->traits |= network->species_traits[i];
         s->wants_d[i] = grid->lattice.dims && reads_unknown(model, spec->diffusion[i]);
     }
     for (int entry = 0; entry < network->jacobian.count; entry++)
@@ -93,11 +94,22 @@ rd_status rd_system_bind(rd_system *system, const double *values, rd_error *erro
     return RD_OK;
 }
 
+void rd_system_set_trace(rd_system *system, double trace) {
+    const double least = 1e-150; /* whose square a double can hold */
+    for (int j = 0; j < system->network->constant_count; j++)
+        if (system->network->constant_kinds[j] == RD_CONSTANT_TRACE)
+            system->k[j] = fmax(trace, least);
+}
+
+rd_point_name rd_system_point(const rd_system *system, int slot, double time) {
+    const rd_scope scope = rd_state_scope(system->experiment, system->values, time, NULL);
+    return rd_name_point(&scope, system->grid->lattice.dims, slot);
+}
+
 static rd_status fail_in_slot(const rd_system *system, rd_place place, const char *name,
                               const char *what, int slot, double time, rd_error *error) {
-    const rd_scope scope = rd_state_scope(system->experiment, system->values, time, NULL);
-    const rd_point_name point = rd_name_point(&scope, system->grid->lattice.dims, slot);
-    return rd_fail_at(error, RD_NUMERICAL, place, "%s %s at %s", name, what, point.text);
+    return rd_fail_at(error, RD_NUMERICAL, place, "%s %s at %s", name, what,
+                      rd_system_point(system, slot, time).text);
 }
 
 rd_status rd_system_fail(const rd_system *system, size_t index, const char *what, double time,
@@ -148,12 +160,17 @@ void rd_system_peaks(const rd_system *system, const double *u, double *peaks) {
 
 typedef enum { ANY_SIGN, RAISE_TO_ZERO, MUST_NOT_BE_NEGATIVE } sign_rule;
 
-static sign_rule concentration_rule(const rd_system *system) {
-    return system->network->keeps_sign ? RAISE_TO_ZERO : ANY_SIGN;
+static sign_rule input_rule(const rd_system *system, int input) {
+    const bool is_concentration = system->network->input_names[input] != NULL;
+    return is_concentration && system->network->keeps_sign ? RAISE_TO_ZERO : ANY_SIGN;
 }
 
-static sign_rule input_rule(const rd_system *system, int input) {
-    return system->network->input_names[input] ? concentration_rule(system) : ANY_SIGN;
+/* Where only some species keep their sign, --set could still make one of those negative. */
+static sign_rule initial_rule(const rd_system *system, int species) {
+    if (system->network->keeps_sign)
+        return RAISE_TO_ZERO;
+    const bool is_guarded = system->network->species_traits[species] & RD_SPECIES_GUARDED;
+    return is_guarded ? MUST_NOT_BE_NEGATIVE : ANY_SIGN;
 }
 
 /* Noise in data explains a negative value. Nothing else does. */
@@ -243,7 +260,7 @@ rd_status rd_system_initial(rd_system *system, double *u, rd_error *error) {
                    sizeof *u * (size_t)system->slots);
         else
             status = evaluate_field(system, experiment->spec->initial[i].value,
-                                    system->problem->model->species[i], concentration_rule(system),
+                                    system->problem->model->species[i], initial_rule(system, i),
                                     experiment->start_time, NULL, u, error);
     }
     return status;
@@ -292,7 +309,7 @@ void rd_system_close_adjoint(rd_system *system, const double *mu) {
         rd_expr_adjoint(experiment->spec->diffusion[i], &numbers, &system->dd[i], system->gradient,
                         NULL);
         if (experiment->field[i] < 0) {
-            field_adjoint(system, experiment->spec->initial[i].value, concentration_rule(system),
+            field_adjoint(system, experiment->spec->initial[i].value, initial_rule(system, i),
                           experiment->start_time, NULL, mu, NULL);
             continue;
         }

@@ -26,6 +26,7 @@ typedef struct {
     bool *wants_d;    /* per species: whether d depends on an unknown */
     bool wants_v;     /* whether some input does */
     bool inputs_vary; /* with time */
+    int traits;       /* the RD_SPECIES_ flags of all species together */
 
     const double *values;
     double *k, *d;
@@ -45,6 +46,8 @@ void rd_system_free(rd_system *system);
 
 /* Borrows the values, and computes k and d from them. */
 rd_status rd_system_bind(rd_system *system, const double *values, rd_error *error);
+/* See RD_CONSTANT_TRACE. It holds until the next binding. */
+void rd_system_set_trace(rd_system *system, double trace);
 rd_status rd_system_set_inputs(rd_system *system, double time, rd_error *error);
 rd_status rd_system_initial(rd_system *system, double *u, rd_error *error);
 /* Right sides see `before`. */
@@ -61,11 +64,18 @@ void rd_system_close_adjoint(rd_system *system, const double *mu);
 /* Per species, the largest magnitude in a state; infinite if some value is not finite. */
 void rd_system_peaks(const rd_system *system, const double *u, double *peaks);
 
+rd_point_name rd_system_point(const rd_system *system, int slot, double time);
 /* A numerical failure, as "SPECIES what at PLACE, t = TIME". `index` is into a state. */
 rd_status rd_system_fail(const rd_system *system, size_t index, const char *what, double time,
                          rd_error *error);
 /* The index of the first value that is not finite, or else of the largest. */
 size_t rd_system_worst(const rd_system *system, const double *u);
+
+/* Whether a species with these traits may be used up at full speed, and have its rates stop at 0.
+ */
+static inline bool rd_can_run_out(int traits) {
+    return (traits & RD_SPECIES_SATURATES) && (traits & RD_SPECIES_GUARDED);
+}
 
 static inline rd_status rd_system_poll(const rd_system *system, rd_error *error) {
     return system->interrupt && *system->interrupt ? rd_fail(error, RD_INTERRUPTED, "interrupted")

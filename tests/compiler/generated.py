@@ -71,6 +71,7 @@ class Generated:
         ]
         probe = Path(__file__).with_name("probe.c")
         subprocess.run(["cc", *flags, "-I", ROOT, source, probe, "-lm", "-o", library], check=True)
+        self.has_trace = "RD_CONSTANT_TRACE};" in source.read_text()
         self.library = ctypes.CDLL(str(library))
         table = (ctypes.c_void_p * len(KERNELS)).in_dll(self.library, "rd_exported_kernels")
         self.kernels = dict(zip(KERNELS, table, strict=True))
@@ -114,4 +115,7 @@ class Generated:
 
     def point(self, rng):
         shapes = (self.constants, (self.inputs, LANES), (self.n, LANES))
-        return [rng.uniform(0.5, 2, shape) for shape in shapes]
+        k, v, u = (rng.uniform(0.5, 2, shape) for shape in shapes)
+        if self.has_trace:
+            k[-1] = 1e-12
+        return [k, v, u]

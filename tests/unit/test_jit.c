@@ -18,7 +18,7 @@ static const char template[] =
     "    r[0] = RD_WIDTH;\n"
     "    r[1] = -exp(u[0]) * %d;\n"
     "}\n"
-    "void *const rd_exported_kernels[8] = {rates};\n"
+    "void *const rd_exported_kernels[9] = {rates};\n"
     "#ifndef RD_KERNELS_ONLY\n"
     "#if 1\n"
     "const struct { int abi; const char *name; } rd_exported_model = {%d, \"%s\"};\n"
