@@ -2,6 +2,7 @@
 #include <errno.h>
 #include <getopt.h>
 #include <libgen.h>
+#include <limits.h>
 #include <stdarg.h>
 #include <stdlib.h>
 #include <string.h>
@@ -10,6 +11,7 @@
 
 #include "compiler/rdc.h"
 #include "runtime/base/error.h"
+#include "runtime/base/output.h"
 #include "runtime/load/sample.h"
 
 static const char usage[] =
@@ -101,22 +103,27 @@ static bool put_and_close(FILE *file, const char *text) {
     return file && fclose(file) == 0 && is_written;
 }
 
-/* A reader sees the old file or the new one, never a part. A device or a pipe is written directly.
- */
-static bool write_file(const char *path, const char *text) {
-    struct stat existing;
-    if (stat(path, &existing) == 0 && !S_ISREG(existing.st_mode))
-        return put_and_close(fopen(path, "w"), text);
-    char *temporary;
-    if (asprintf(&temporary, "%s.%d.tmp", path, (int)getpid()) < 0)
+static bool replace_file(const char *path, const char *text) {
+    char *draft;
+    if (asprintf(&draft, "%s.%d.tmp", path, (int)getpid()) < 0)
         return false;
-    bool is_written = put_and_close(fopen(temporary, "wx"), text) && rename(temporary, path) == 0;
+    bool is_written = put_and_close(fopen(draft, "wx"), text) && rd_replace_file(draft, path);
     int cause = errno;
     if (!is_written)
-        unlink(temporary);
-    free(temporary);
+        unlink(draft);
+    free(draft);
     errno = cause;
     return is_written;
+}
+
+/* A reader sees the old file or the new one, never a part. A link stays a link, and a device or a
+ * pipe is written directly. */
+static bool write_file(const char *path, const char *text) {
+    struct stat existing;
+    char target[PATH_MAX];
+    if (stat(path, &existing) == 0 && !S_ISREG(existing.st_mode))
+        return put_and_close(fopen(path, "w"), text);
+    return replace_file(realpath(path, target) ? target : path, text);
 }
 
 static bool is_same_file(const char *first, const char *second) {
@@ -126,14 +133,14 @@ static bool is_same_file(const char *first, const char *second) {
 }
 
 static bool is_standard_output(const char *path) {
-    return !path || !strcmp(path, "-");
+    return !path || !strcmp(path, "-") || !strcmp(path, "/dev/stdout");
 }
 
 static rd_status deliver(const rdc_unit *unit, const char *path, const char *text) {
     if (!text)
         return fail(RD_BAD_INPUT, "out of memory");
     if (is_standard_output(path))
-        return fputs(text, stdout) >= 0 && fflush(stdout) == 0
+        return fputs(text, stdout) >= 0 && rd_flush_standard_output()
                    ? RD_OK
                    : fail(RD_BAD_INPUT, "cannot write to standard output: %s", strerror(errno));
     for (int i = 0; i < rdc_source_count(unit); i++)
@@ -211,6 +218,7 @@ static rd_status act(rdc_unit *unit, const command *c, const char *converted) {
 }
 
 int main(int count, char **words) {
+    rd_guard_output();
     command c = {.model = ""};
     rd_status status = read_command(count, words, &c);
     if (status != RD_OK)

@@ -94,7 +94,7 @@ rdc_token rdc_next_token(rdc_reader *reader) {
 const char *rdc_quote(rdc_arena *arena, const char *text) {
     rdc_text out = {.arena = arena};
     rdc_put(&out, "\"");
-    for (const char *c = text; *c; c++)
+    for (const char *c = rdc_escape(arena, text); *c; c++)
         rdc_append(&out, *c == '"' ? "\"\"" : c, *c == '"' ? 2 : 1);
     rdc_put(&out, "\"");
     return out.bytes;

@@ -6,6 +6,7 @@
 #include <unistd.h>
 
 #include "compiler/sbml/document.h"
+#include "runtime/base/output.h"
 #include "runtime/io/stack.h"
 #include "runtime/jit/cache.h"
 
@@ -18,7 +19,7 @@ static void write_image(sbml_document *d, const sbml_image *image, const char *p
     rd_error error = {0};
     bool is_made = rd_stack_create(temporary, &layout, &error) == RD_OK &&
                    rd_stack_write(temporary, &layout, 0, image->values, &error) == RD_OK;
-    if (is_made && rename(temporary, path) == 0)
+    if (is_made && rd_replace_file(temporary, path))
         return;
     const char *cause = is_made ? strerror(errno) : error.message;
     unlink(temporary);

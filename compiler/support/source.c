@@ -1,12 +1,14 @@
 /* Reading sources, finding lines and columns in them, and the arithmetic of paths. */
 #include "compiler/support/source.h"
 
+#include <glob.h>
 #include <limits.h>
 #include <stdlib.h>
 #include <string.h>
 #include <unistd.h>
 
 #include "compiler/support/limits.h"
+#include "runtime/base/escape.h"
 #include "runtime/base/text.h"
 
 /* Characters without width that come along when text is pasted: soft hyphen, zero-width space,
@@ -113,7 +115,10 @@ rdc_source *rdc_add_source(rdc_context *context, const char *path, const char *b
 
 rdc_source *rdc_add_translation(rdc_context *context, const char *name, const char *text,
                                 rdc_span from) {
-    rdc_source *source = rdc_add_source(context, name, text, strlen(text), from);
+    /* It names the file that it was made from, in whatever bytes that name has. */
+    char *valid = rdc_alloc(&context->arena, rd_escaped_size(text), 1);
+    rd_escape(text, valid);
+    rdc_source *source = rdc_add_source(context, name, valid, strlen(valid), from);
     if (!source)
         return NULL;
     context->sources.count--;
@@ -204,12 +209,85 @@ const char *rdc_base_name(const char *path) {
     return slash ? slash + 1 : path;
 }
 
+const char *rdc_escape(rdc_arena *arena, const char *text) {
+    rdc_text out = {.arena = arena};
+    while (*text) {
+        const unsigned char *c = (const unsigned char *)text;
+        const int length = rd_character_length(text);
+        if (length == 0 || (*c < ' ' && *c != '\t') || invisible_length(c) || line_end_length(c)) {
+            rdc_print(&out, "\\x%02X", *c);
+            text++;
+        } else {
+            rdc_append(&out, text, (size_t)length);
+            text += length;
+        }
+    }
+    return rdc_string(&out);
+}
+
+/* The byte that Windows-1252 has for the character at the start of a text, or 0. */
+static char windows_byte(const char *text) {
+    const size_t length = (size_t)rd_character_length(text);
+    for (int byte = 0x80; byte <= 0xFF; byte++) {
+        char *decoded = NULL;
+        const bool is_it =
+            rd_decode_text(&(char){(char)byte}, 1, &decoded, &(rd_error){0}) == RD_OK &&
+            strlen(decoded) == length && memcmp(decoded, text, length) == 0;
+        free(decoded);
+        if (is_it)
+            return (char)byte;
+    }
+    return 0;
+}
+
+static void encode_as_windows(char *text) {
+    char *out = text;
+    while (*text) {
+        const char byte = *text & 0x80 ? windows_byte(text) : 0;
+        const int length = byte ? rd_character_length(text) : 1;
+        *out++ = byte ? byte : *text;
+        text += length;
+    }
+    *out = '\0';
+}
+
+static void turn_backslashes(char *text) {
+    for (char *c = text; (c = strchr(c, '\\'));)
+        *c = '/';
+}
+
+/* Whether there is such a file, or one that matches as a series does, where only * and ? are
+ * special. */
+static bool names_a_file(rdc_arena *arena, const char *path) {
+    if (!strpbrk(path, "*?"))
+        return access(path, F_OK) == 0;
+    rdc_text pattern = {.arena = arena};
+    for (const char *c = path; *c; c++)
+        rdc_print(&pattern, "%s%c", *c == '[' || *c == '\\' ? "\\" : "", *c);
+    glob_t found = {0};
+    const bool matches = glob(pattern.bytes, GLOB_NOSORT, NULL, &found) == 0;
+    globfree(&found);
+    return matches;
+}
+
+/* Of the ways to read what is written, the first that names a file wins. A source in Windows-1252
+ * has been decoded, though the names of its files have not, and a backslash may be Windows's
+ * separator. If none names a file, the last is the one to complain of. */
 const char *rdc_path_in(rdc_arena *arena, const char *source, const char *written) {
-    int folder = *written == '/' ? 0 : (int)(rdc_base_name(source) - source);
-    char *path = rdc_format(arena, "%.*s%s", folder, source, written);
-    if (access(path, F_OK) != 0) /* Then a backslash is Windows's separator. */
-        for (char *c = path + folder; (c = strchr(c, '\\'));)
-            *c = '/';
+    static void (*const readings[][2])(char *) = {{NULL},
+                                                  {rd_unescape},
+                                                  {turn_backslashes},
+                                                  {turn_backslashes, encode_as_windows},
+                                                  {rd_unescape, turn_backslashes}};
+    const int folder = *written == '/' ? 0 : (int)(rdc_base_name(source) - source);
+    char *path = NULL;
+    for (size_t i = 0; i < sizeof readings / sizeof *readings; i++) {
+        path = rdc_format(arena, "%.*s%s", folder, source, written);
+        for (int step = 0; step < 2 && readings[i][step]; step++)
+            readings[i][step](path + folder);
+        if (names_a_file(arena, path))
+            break;
+    }
     return path;
 }
 

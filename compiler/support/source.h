@@ -83,7 +83,11 @@ typedef struct {
 void rdc_consider(rdc_nearest *nearest, const char *candidate);
 void rdc_consider_keys(rdc_nearest *nearest, const rdc_map *map);
 
-/* A path written in `source`, as seen from the current folder. */
+/* A text in a form that a source can hold: with an escape for each byte that is not UTF-8, or that
+ * reading the source would refuse, drop or take for the end of a line. */
+const char *rdc_escape(rdc_arena *arena, const char *text);
+
+/* A path written in `source`, as seen from the current folder. Escapes are undone. */
 const char *rdc_path_in(rdc_arena *arena, const char *source, const char *written);
 /* A path from the current folder, as seen from `folder`. */
 const char *rdc_path_from(rdc_arena *arena, const char *folder, const char *path);

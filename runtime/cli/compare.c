@@ -269,6 +269,9 @@ static void gather(json_t *whole, const cli_run *run) {
 
 static rd_status rank(comparison *c) {
     rd_status status = RD_OK;
+    /* The images of the first model may fill the disk. */
+    for (int i = 0; i < c->count && !status; i++)
+        status = cli_save_state(&c->runs[i], &c->runs[i].fit.state);
     for (int i = 0; i < c->count && !status; i++)
         status = conclude(c, i);
     if (status)

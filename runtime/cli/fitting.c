@@ -22,6 +22,7 @@ rd_fit_options cli_fit_options(const cli_run *run, const rd_team *team) {
 static rd_status save(cli_run *run, const rd_fit_state *progress, rd_error *error) {
     rd_status status = rd_state_save(run->state, run->work.text, run->problem, progress, error);
     run->save_time = rd_seconds();
+    run->session->has_state |= !status;
     return status;
 }
 
@@ -47,7 +48,6 @@ static rd_status on_progress(void *context, const char *stage, const rd_fit_stat
         return RD_OK;
     run->save_gap = fmin(2 * (rd_seconds() - run->save_time), longest_save_gap);
     rd_status status = save(run, state, error);
-    run->session->has_long_fit |= !status && run->save_gap >= longest_save_gap / 2;
     /* The leader must not leave its team in mid-fit. A disk that stays full fails the last save. */
     return run->session->team ? RD_OK : status;
 }

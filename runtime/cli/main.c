@@ -5,6 +5,7 @@
 #include <unistd.h>
 
 #include "runtime/base/clock.h"
+#include "runtime/base/output.h"
 #include "runtime/cli/print.h"
 #include "runtime/cli/session.h"
 
@@ -28,7 +29,11 @@ static void catch_signals(void) {
     struct sigaction action = {.sa_handler = on_signal, .sa_flags = SA_RESTART};
     sigaction(SIGINT, &action, NULL);
     sigaction(SIGTERM, &action, NULL);
-    signal(SIGXFSZ, SIG_IGN); /* a limit on file size is then an error like a full disk */
+    /* The terminal has gone. Under nohup the run goes on. */
+    if (signal(SIGHUP, SIG_IGN) != SIG_IGN)
+        sigaction(SIGHUP, &action, NULL);
+    /* A reader of the messages that has gone, such as `head`, must not cost the result. */
+    signal(SIGPIPE, SIG_IGN);
 }
 
 /* A rank that its launcher has bound to processors of its own keeps them all. */
@@ -76,7 +81,7 @@ static rd_status run(cli_session *session, int count, char **arguments, int loca
     if (options->command != CLI_INFO)
         catch_signals();
     status = run_command(session);
-    if (!status && (fflush(stdout) != 0 || ferror(stdout))) {
+    if (!status && !rd_flush_standard_output()) {
         status = rd_write_failure("to standard output", &session->error);
         cli_fail(session, status, NULL);
     }
@@ -84,6 +89,7 @@ static rd_status run(cli_session *session, int count, char **arguments, int loca
 }
 
 int main(int count, char **arguments) {
+    rd_guard_output();
     cli_team team;
     if (!cli_team_join(&team, arguments))
         return 0;

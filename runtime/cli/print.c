@@ -5,33 +5,37 @@
 #include <string.h>
 #include <unistd.h>
 
+#include "runtime/base/escape.h"
+
 enum { LINE_WIDTH = 96, LONGEST_EXCERPT = 160 };
 
 static bool is_continuation(char byte) {
     return ((unsigned char)byte & 0xc0) == 0x80;
 }
 
-/* The length of the printable character at the start of a text, or 0. */
+/* The length of the printable character at the start of valid UTF-8, or 0. */
 static int printable_length(const char *text) {
     unsigned char lead = (unsigned char)text[0];
     if (lead < 0x80)
         return (lead >= ' ' && lead != 0x7f) || lead == '\n';
-    if (lead < 0xc2 || lead > 0xf4 || (lead == 0xc2 && (unsigned char)text[1] < 0xa0))
+    if (lead == 0xc2 && (unsigned char)text[1] < 0xa0)
         return 0;
-    int length = lead < 0xe0 ? 2 : lead < 0xf0 ? 3 : 4;
-    for (int i = 1; i < length; i++)
-        if (!is_continuation(text[i]))
-            return 0;
-    return length;
+    return rd_character_length(text);
 }
 
 void cli_print(FILE *stream, const char *format, ...) {
-    char *text;
+    char *raw;
     va_list arguments;
     va_start(arguments, format);
-    int count = vasprintf(&text, format, arguments);
+    int count = vasprintf(&raw, format, arguments);
     va_end(arguments);
     if (count < 0)
+        return;
+    char *text = malloc(rd_escaped_size(raw));
+    if (text)
+        rd_escape(raw, text);
+    free(raw);
+    if (!text)
         return;
     for (char *c = text; *c;) {
         int length = printable_length(c);

@@ -72,6 +72,17 @@ static void record_failure(cli_session *session, json_t *result) {
     json_decref(failure);
 }
 
+static void say_how_to_resume(const cli_session *session) {
+    if (session->options.command == CLI_COMPARE)
+        cli_print(stderr,
+                  "rdrun: note: the fits are saved in the folders within %s; finish each with "
+                  "`rdrun fit --resume FOLDER -o NEW`, and compare their fitted.rxn\n",
+                  session->folder.work.text);
+    else
+        cli_print(stderr, "rdrun: note: the fit so far is saved; go on with --resume %s\n",
+                  session->folder.path.text);
+}
+
 void cli_fail(cli_session *session, rd_status status, json_t *result) {
     if (!status || !session->is_leader)
         return;
@@ -81,11 +92,10 @@ void cli_fail(cli_session *session, rd_status status, json_t *result) {
     else if (status != RD_INTERRUPTED && session->error.status)
         cli_print_diagnostic(RD_ERROR, session->error.place, session->error.message);
     if (session->folder.is_open && !session->has_result) {
-        bool keeps_state = session->is_resumed || (session->has_long_fit && status != RD_NUMERICAL);
+        bool keeps_state = session->is_resumed || (session->has_state && status != RD_NUMERICAL);
         rd_folder_clear(&session->folder, keeps_state);
         if (keeps_state)
-            cli_print(stderr, "rdrun: note: the fit so far is saved; go on with --resume %s\n",
-                      session->folder.path.text);
+            say_how_to_resume(session);
         if (status == RD_NUMERICAL)
             record_failure(session, result);
         rd_folder_clear(&session->folder, keeps_state);

@@ -14,10 +14,10 @@ typedef struct {
     const rd_team *team; /* null when alone */
     bool is_leader;
     rd_folder folder;
-    json_t *saved;     /* the state that --resume names */
-    bool is_resumed;   /* in the same folder */
-    bool has_long_fit; /* whose saved state is worth leaving behind after a failure */
-    bool has_result;   /* the folder is committed */
+    json_t *saved;   /* the state that --resume names */
+    bool is_resumed; /* in the same folder */
+    bool has_state;  /* some fit has been saved, and is left behind after a failure */
+    bool has_result; /* the folder is committed */
     double progress_time;
     rd_error error;
 } cli_session;

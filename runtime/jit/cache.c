@@ -13,6 +13,7 @@
 #include <time.h>
 #include <unistd.h>
 
+#include "runtime/base/output.h"
 #include "runtime/base/text.h"
 
 #define SCRATCH_PREFIX "rdrun-"
@@ -168,7 +169,8 @@ void rd_cache_store(const char *folder, const char *key, const char *library) {
         rd_read_file(library, RD_CACHE_BYTES, &bytes, &length, &ignored))
         return;
     int descriptor = mkostemp(draft, O_CLOEXEC);
-    if (descriptor >= 0 && !(write_entry(descriptor, bytes, length, key) && !rename(draft, entry)))
+    if (descriptor >= 0 &&
+        !(write_entry(descriptor, bytes, length, key) && rd_replace_file(draft, entry)))
         unlink(draft);
     free(bytes);
     while (evict_one(folder))

@@ -9,6 +9,8 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
+#include "runtime/base/escape.h"
+
 enum { MAX_STEM = 64 };
 
 static rd_path concatenate(const char *a, const char *b, const char *c) {
@@ -22,6 +24,15 @@ rd_path rd_path_join(const char *folder, const char *name) {
     if (name[0] == '/' || !folder[0] || strcmp(folder, ".") == 0)
         return concatenate("", "", name);
     return concatenate(folder, folder[strlen(folder) - 1] == '/' ? "" : "/", name);
+}
+
+rd_path rd_path_from_text(const char *folder, const char *text) {
+    rd_path path = rd_path_join(folder, text);
+    if (access(path.text, F_OK) == 0)
+        return path;
+    rd_path name = rd_path_join("", text);
+    rd_unescape(name.text);
+    return rd_path_join(folder, name.text);
 }
 
 rd_path rd_path_from(const char *folder, const char *file) {
@@ -104,23 +115,23 @@ rd_status rd_make_parents(const char *path, rd_error *error) {
 }
 
 rd_status rd_new_file_open(rd_new_file *file, const char *path, rd_error *error) {
-    *file =
-        (rd_new_file){.path = rd_path_join("", path), .temporary = concatenate(path, ".new", "")};
+    *file = (rd_new_file){.path = rd_path_join("", path)};
     rd_status status = rd_make_parents(path, error);
     if (status)
         return status;
-    file->stream = fopen(file->temporary.text, "we");
+    file->stream = fopen(path, "we");
     return file->stream ? RD_OK : rd_write_failure(path, error);
 }
 
 rd_status rd_new_file_close(rd_new_file *file, rd_error *error) {
     bool failed = fflush(file->stream) != 0 || ferror(file->stream) || file->failed;
     failed |= fclose(file->stream) != 0;
-    if (!failed && rename(file->temporary.text, file->path.text) == 0)
+    if (!failed)
         return RD_OK;
-    rd_status status = rd_write_failure(file->path.text, error);
-    unlink(file->temporary.text);
-    return status;
+    const int cause = errno;
+    unlink(file->path.text);
+    errno = cause;
+    return rd_write_failure(file->path.text, error);
 }
 
 void rd_csv_name(FILE *stream, const char *name) {

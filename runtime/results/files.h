@@ -1,4 +1,4 @@
-/* Paths, safe file names, files that appear whole or not at all, and CSV cells. */
+/* Paths, safe file names, new files, and CSV cells. */
 #ifndef RD_FILES_H
 #define RD_FILES_H
 
@@ -16,6 +16,9 @@ typedef struct {
 /* folder/name, or `name` alone if it is absolute or the folder is "" or ".". A path that would be
  * too long comes out as one that the system refuses for that reason. */
 rd_path rd_path_join(const char *folder, const char *name);
+
+/* The file that JSON names by this text, as seen from a folder. */
+rd_path rd_path_from_text(const char *folder, const char *text);
 
 /* The way from a folder, whose parent at least exists, to an existing file. */
 rd_path rd_path_from(const char *folder, const char *file);
@@ -35,11 +38,12 @@ rd_status rd_write_failure(const char *path, rd_error *error);
 typedef struct {
     FILE *stream;
     bool failed; /* the writer may set this */
-    rd_path path, temporary;
+    rd_path path;
 } rd_new_file;
 
+/* For the work folder, where nobody reads a file before it is whole. */
 rd_status rd_new_file_open(rd_new_file *file, const char *path, rd_error *error);
-/* Puts the file in place if all was written, and else removes it. */
+/* Removes the file unless all was written, and then leaves the cause in errno too. */
 rd_status rd_new_file_close(rd_new_file *file, rd_error *error);
 
 void rd_csv_name(FILE *stream, const char *name);

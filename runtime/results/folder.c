@@ -10,6 +10,7 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
+#include "runtime/base/output.h"
 #include "runtime/results/json.h"
 
 static int is_entry(const struct dirent *entry) {
@@ -56,7 +57,7 @@ static void remove_tree(const char *path, const char *spared) {
     json_t *names = is_folder(path) ? list_entries(path) : NULL;
     for (size_t i = 0; i < json_array_size(names); i++)
         if (strcmp(text_at(names, i), spared) != 0)
-            remove_tree(rd_path_join(path, text_at(names, i)).text, "");
+            remove_tree(rd_path_join(path, text_at(names, i)).text, spared);
     json_decref(names);
     remove(path);
 }
@@ -149,6 +150,17 @@ static rd_status check_vacancy(rd_folder *folder, rd_folder_mode mode, rd_error 
                    can_resume ? "an unfinished fit, which --resume would continue" : "a result");
 }
 
+/* A saved state is only as safe as the names of the folders that lead to it. */
+static rd_status make_work_folder(const rd_folder *folder, rd_error *error) {
+    bool is_made = mkdir(folder->work.text, 0777) == 0 || errno == EEXIST;
+    rd_path path = folder->work;
+    for (int level = 0; is_made && level <= folder->made_folders; level++) {
+        is_made = rd_sync_parent(path.text);
+        cut_last_name(&path);
+    }
+    return is_made ? RD_OK : rd_write_failure(folder->path.text, error);
+}
+
 rd_status rd_folder_open(rd_folder *folder, const char *path, const char *command,
                          rd_folder_mode mode, rd_error *error) {
     *folder = (rd_folder){.lock = -1, .is_open = true};
@@ -161,8 +173,7 @@ rd_status rd_folder_open(rd_folder *folder, const char *path, const char *comman
         status = check_vacancy(folder, mode, error);
     if (!status) {
         rd_folder_clear(folder, mode == RD_FOLDER_RESUME);
-        if (mkdir(folder->work.text, 0777) != 0 && errno != EEXIST)
-            status = rd_write_failure(folder->path.text, error);
+        status = make_work_folder(folder, error);
     }
     if (status)
         rd_folder_close(folder);
@@ -177,7 +188,9 @@ rd_status rd_result_write(const char *path, json_t *result, rd_error *error) {
 static bool is_input(const json_t *result, const char *path) {
     const json_t *inputs = json_object_get(result, "inputs");
     for (size_t i = 0; i < json_array_size(inputs); i++)
-        if (rd_is_same_file(rd_json_get_text(json_array_get(inputs, i), "path"), path))
+        if (rd_is_same_file(
+                rd_path_from_text("", rd_json_get_text(json_array_get(inputs, i), "path")).text,
+                path))
             return true;
     return false;
 }
@@ -212,6 +225,15 @@ static void remove_earlier(const rd_folder *folder, const json_t *result) {
     json_decref(current);
 }
 
+/* Does all that needs room on the disk, before the first file is replaced. A disk may say only at
+ * an fsync that it is full. */
+static rd_status prepare_move(const rd_folder *folder, const char *name, rd_error *error) {
+    rd_path target = rd_path_join(folder->path.text, name);
+    if (!rd_sync(rd_path_join(folder->work.text, name).text))
+        return rd_write_failure(target.text, error);
+    return rd_make_parents(target.text, error);
+}
+
 static rd_status move_into_place(const rd_folder *folder, const char *name, rd_error *error) {
     rd_path target = rd_path_join(folder->path.text, name);
     if (rename(rd_path_join(folder->work.text, name).text, target.text) != 0)
@@ -219,18 +241,42 @@ static rd_status move_into_place(const rd_folder *folder, const char *name, rd_e
     return RD_OK;
 }
 
+/* Each folder on the way to these files, once. */
+static rd_status sync_folders(const rd_folder *folder, const json_t *files, rd_error *error) {
+    rd_status status =
+        rd_sync(folder->path.text) ? RD_OK : rd_write_failure(folder->path.text, error);
+    json_t *done = json_object();
+    for (size_t i = 0; !status && i < json_array_size(files); i++)
+        for (rd_path name = rd_path_join("", text_at(files, i));
+             !status && cut_last_name(&name) && !json_object_get(done, name.text);) {
+            rd_json_set(done, name.text, json_true());
+            rd_path path = rd_path_join(folder->path.text, name.text);
+            if (!rd_sync(path.text))
+                status = rd_write_failure(path.text, error);
+        }
+    json_decref(done);
+    return status;
+}
+
+/* This is rd_replace_file for many files at once. The state moves late, so that a failure on the
+ * way leaves it for --resume, and result.json last, once all that it names is on the disk. */
 rd_status rd_folder_commit(rd_folder *folder, json_t *result, rd_error *error) {
     rd_status status = rd_result_write(folder->work.text, result, error);
     const json_t *files = json_object_get(result, "contents");
-    /* All that needs room on the disk comes before the first file is replaced. */
     for (size_t i = 0; !status && i < json_array_size(files); i++)
-        status = rd_make_parents(rd_path_join(folder->path.text, text_at(files, i)).text, error);
+        status = prepare_move(folder, text_at(files, i), error);
     for (size_t i = 0; !status && i < json_array_size(files); i++)
-        status = move_into_place(folder, text_at(files, i), error);
+        if (strcmp(text_at(files, i), RD_STATE_FILE) != 0)
+            status = move_into_place(folder, text_at(files, i), error);
+    if (!status && access(rd_path_join(folder->work.text, RD_STATE_FILE).text, F_OK) == 0)
+        status = move_into_place(folder, RD_STATE_FILE, error);
     if (!status)
-        status = move_into_place(folder, RD_RESULT_FILE, error);
+        status = sync_folders(folder, files, error);
     if (status)
         return status;
+    rd_path target = rd_path_join(folder->path.text, RD_RESULT_FILE);
+    if (!rd_replace_file(rd_path_join(folder->work.text, RD_RESULT_FILE).text, target.text))
+        return rd_write_failure(target.text, error);
     remove_earlier(folder, result);
     rd_folder_clear(folder, false);
     return RD_OK;

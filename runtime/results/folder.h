@@ -30,10 +30,11 @@ rd_status rd_folder_open(rd_folder *folder, const char *path, const char *comman
 /* Adds `contents` to the result, and writes it as result.json among the files in `path`. */
 rd_status rd_result_write(const char *path, json_t *result, rd_error *error);
 
-/* Writes the result, moves the work into place, and removes what is left of the earlier result. */
+/* Writes the result, moves the work into place and onto the disk, and removes what is left of the
+ * earlier result. */
 rd_status rd_folder_commit(rd_folder *folder, json_t *result, rd_error *error);
 
-/* Removes what the run has written. */
+/* Removes what the run has written, or all but the states of its fits. */
 void rd_folder_clear(const rd_folder *folder, bool keep_state);
 
 /* Removes the folders that this run made and left empty. Harmless on one that is not open. */

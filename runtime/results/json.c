@@ -3,7 +3,10 @@
 #include <math.h>
 #include <stdlib.h>
 #include <string.h>
+#include <unistd.h>
 
+#include "runtime/base/escape.h"
+#include "runtime/base/output.h"
 #include "runtime/base/text.h"
 #include "runtime/results/files.h"
 
@@ -22,14 +25,12 @@ json_t *rd_json_text(const char *text) {
     if (!text)
         return json_null();
     json_t *value = json_string(text);
-    char *plain = value ? NULL : strdup(text);
-    if (!plain)
+    char *escaped = value ? NULL : malloc(rd_escaped_size(text));
+    if (!escaped)
         return value;
-    for (char *c = plain; *c; c++)
-        if ((unsigned char)*c > 127)
-            *c = '?';
-    value = json_string(plain);
-    free(plain);
+    rd_escape(text, escaped);
+    value = json_string(escaped);
+    free(escaped);
     return value;
 }
 
@@ -64,13 +65,19 @@ const char *rd_json_get_text(const json_t *object, const char *key) {
 }
 
 rd_status rd_json_write(const char *path, const json_t *value, size_t flags, rd_error *error) {
+    char draft[PATH_MAX + sizeof ".new"];
+    snprintf(draft, sizeof draft, "%s.new", path);
     rd_new_file file;
-    rd_status status = rd_new_file_open(&file, path, error);
+    rd_status status = rd_new_file_open(&file, draft, error);
     if (status)
         return status;
     file.failed = json_dumpf(value, file.stream, flags) != 0;
     fputc('\n', file.stream);
-    return rd_new_file_close(&file, error);
+    if (rd_new_file_close(&file, error) == RD_OK && rd_replace_file(draft, path))
+        return RD_OK;
+    status = rd_write_failure(path, error);
+    unlink(draft);
+    return status;
 }
 
 rd_status rd_json_read(const char *path, json_t **value, rd_error *error) {

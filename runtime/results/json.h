@@ -10,7 +10,7 @@
 json_t *rd_json_number(double value);
 json_t *rd_json_numbers(const double *values, size_t count);
 
-/* Null for a null text. Text that is not UTF-8 has ? for each byte outside ASCII. */
+/* Null for a null text. A byte that is not UTF-8 is escaped, which rd_path_from_text undoes. */
 json_t *rd_json_text(const char *text);
 json_t *rd_json_texts(const char *const *texts, int count);
 
@@ -25,7 +25,7 @@ json_t *rd_json_child(json_t *object, const char *key);
 double rd_json_get_number(const json_t *object, const char *key);
 const char *rd_json_get_text(const json_t *object, const char *key);
 
-/* Replaces the file in one step. */
+/* Replaces the file in one step, and waits until it is on the disk. */
 rd_status rd_json_write(const char *path, const json_t *value, size_t flags, rd_error *error);
 rd_status rd_json_read(const char *path, json_t **value, rd_error *error);
 

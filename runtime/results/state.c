@@ -110,13 +110,13 @@ rd_status rd_state_read(const char *folder, json_t **state, rd_error *error) {
 }
 
 rd_path rd_state_model(const json_t *state, const char *folder) {
-    rd_path beside = rd_path_join(folder, rd_json_get_text(state, "model")), resolved;
+    rd_path beside = rd_path_from_text(folder, rd_json_get_text(state, "model")), resolved;
     const char *absolute = rd_json_get_text(state, "absolute_model");
     if (realpath(beside.text, resolved.text)) {
         rd_path relative = rd_path_from(".", resolved.text);
         return strlen(relative.text) < strlen(resolved.text) ? relative : resolved;
     }
-    return absolute[0] ? rd_path_join("", absolute) : beside;
+    return absolute[0] ? rd_path_from_text("", absolute) : beside;
 }
 
 static rd_status check_inputs(const json_t *saved, const json_t *inputs, rd_error *error) {

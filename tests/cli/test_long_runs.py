@@ -24,7 +24,12 @@ def long_fit(work, is_ready):
     write_chain(work)
     options = ["-o", "out", "--starts", "1000", "--max-evals", "1e9", "--threads", "1"]
     command = [BUILD / "rdrun", "fit", work.model(CHAIN), *options]
-    with subprocess.Popen(command, cwd=work.path, stdout=subprocess.DEVNULL) as process:
+    with subprocess.Popen(
+        command,
+        cwd=work.path,
+        stdout=subprocess.DEVNULL,
+        preexec_fn=lambda: signal.signal(signal.SIGHUP, signal.SIG_DFL),  # in case of nohup
+    ) as process:
         try:
             state = work.path / "out/unfinished.tmp/resume.json"
             while not (state.exists() and is_ready(state)):
@@ -35,14 +40,15 @@ def long_fit(work, is_ready):
             process.kill()
 
 
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGHUP])
 def test_a_signal_writes_the_best_so_far(work, number):
     with long_fit(work, lambda state: True) as process:
         assert "another run is writing" in work.refusal("fit", CHAIN, "-o", "out", "--force")
         process.send_signal(number)
         assert process.wait() == 128 + number
     result = Result(work.path / "out")
-    assert result["status"] == "interrupted" and result["parameters"]["k1"]["ci95"] is None
+    assert result["status"] == result["ending"] == "interrupted"
+    assert result["parameters"]["k1"]["ci95"] is None
     again = work.run("simulate", result.folder / "fitted.rxn")
     assert again["objective"] == pytest.approx(result["objective"], rel=1e-5)
 

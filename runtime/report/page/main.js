@@ -67,8 +67,12 @@ function verdictSection() {
 }
 
 function reproduceSection() {
-  const quote = word =>
-      (/^[\w@%+=:,./-]+$/.test(word) ? word : `'${word.replaceAll("'", "'\\''")}'`);
+  // A byte that is not UTF-8 is held as \xE9, which a shell reads between $' and '.
+  const quote = word => {
+    if (/^[\w@%+=:,./-]+$/.test(word)) return word;
+    const quoted = `'${word.replaceAll("'", "'\\''")}'`;
+    return quoted.replace(/(\\x[89A-F][0-9A-F])+/g, bytes => `'$'${bytes}''`);
+  };
   const settings = Object.entries(result.settings ?? {}).map(([key, value]) => `${key} ${value}`);
   return [
     result.command_line && html("pre", {}, result.command_line.map(quote).join(" ")),
