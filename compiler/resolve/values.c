@@ -131,20 +131,6 @@ static rdc_formula settle(rdc_resolver *r, rdc_scope *scope, request *q) {
     return formula;
 }
 
-rdc_expr *rdc_parameter_value(rdc_resolver *r, rdc_scope *scope, const rdc_symbol *symbol) {
-    const rdc_statement *s = symbol->statement, *fallback = NULL;
-    request q = {RDC_STATEMENT_PARAM,    symbol->name,       s,
-                 s ? s->experiment : -1, RDC_OF_PARAMETERS,  "a parameter",
-                 symbol->is_forward,     symbol->is_backward};
-    if (symbol->is_forward)
-        fallback = rdc_single(r, scope, RDC_STATEMENT_DEFAULT_FORWARD);
-    if (symbol->is_backward && !fallback)
-        fallback = rdc_single(r, scope, RDC_STATEMENT_DEFAULT_BACKWARD);
-    if (fallback && !(s && (s->value || s->options.count)))
-        q.statement = fallback;
-    return settle(r, scope, &q).expr;
-}
-
 static request request_for(rdc_resolver *r, const rdc_scope *scope, int species, bool is_initial) {
     request q = {.subject = r->model->species.items[species].name, .experiment = -1};
     q.kind = is_initial ? RDC_STATEMENT_INITIAL : RDC_STATEMENT_DIFFUSION;
@@ -161,6 +147,43 @@ static request request_for(rdc_resolver *r, const rdc_scope *scope, int species,
                                       is_initial ? RDC_STATEMENT_DEFAULT_INITIAL
                                                  : RDC_STATEMENT_DEFAULT_DIFFUSION);
     return q;
+}
+
+/* The species X if the statement is `param ["initial[X]"]` with no value, and otherwise null. */
+static rdc_expr *species_started(rdc_resolver *r, const rdc_symbol *symbol) {
+    static const char opening[] = "initial[";
+    const rdc_statement *s = symbol->statement;
+    const char *name = symbol->name.text;
+    const size_t length = strlen(name), skipped = sizeof opening - 1;
+    if (!s || s->value || s->options.count || strncmp(name, opening, skipped) != 0 ||
+        name[length - 1] != ']')
+        return NULL;
+    rdc_expr *leaf =
+        rdc_find(&r->molecules, rdc_copy(r->arena, name + skipped, length - skipped - 1));
+    return leaf && leaf->op == RDC_SPECIES ? leaf : NULL;
+}
+
+/* A field has no one value, so it stays the species, which a parameter may not read. */
+static rdc_expr *initial_value(rdc_resolver *r, rdc_scope *scope, rdc_expr *species) {
+    request q = request_for(r, scope, species->index, true);
+    return q.statement && q.statement->is_field ? species : settle(r, scope, &q).expr;
+}
+
+rdc_expr *rdc_parameter_value(rdc_resolver *r, rdc_scope *scope, const rdc_symbol *symbol) {
+    rdc_expr *species = species_started(r, symbol);
+    if (species)
+        return initial_value(r, scope, species);
+    const rdc_statement *s = symbol->statement, *fallback = NULL;
+    request q = {RDC_STATEMENT_PARAM,    symbol->name,       s,
+                 s ? s->experiment : -1, RDC_OF_PARAMETERS,  "a parameter",
+                 symbol->is_forward,     symbol->is_backward};
+    if (symbol->is_forward)
+        fallback = rdc_single(r, scope, RDC_STATEMENT_DEFAULT_FORWARD);
+    if (symbol->is_backward && !fallback)
+        fallback = rdc_single(r, scope, RDC_STATEMENT_DEFAULT_BACKWARD);
+    if (fallback && !(s && (s->value || s->options.count)))
+        q.statement = fallback;
+    return settle(r, scope, &q).expr;
 }
 
 static rdc_initial field(rdc_resolver *r, rdc_scope *scope, const request *q) {

@@ -29,7 +29,7 @@ typedef enum {
 
 /* How far rdc_sbml_unfold goes. */
 typedef enum {
-    SBML_AT_START,  /* to constants and position, with everything else at its initial value */
+    SBML_AT_START,  /* to constants and position; the rest at its initial value, named if plain */
     SBML_IN_TIME,   /* to constants, position, time and states, which become RDC_SPECIES leaves */
     SBML_AS_NUMBER, /* the same, with each constant at its value */
     SBML_DEPTHS
@@ -49,6 +49,9 @@ typedef struct sbml_symbol {
     sbml_role role;
     rdc_expr *definition;      /* for a state, its initial value; null if it has none */
     struct sbml_symbol *state; /* what holds a species: itself, or its amount if its space varies */
+    struct sbml_symbol *start; /* for a state, the parameter `initial[X]` if it has been made */
+    bool is_start;             /* it is that parameter */
+    bool follows_start;        /* and has whatever value X starts with */
     bool is_output, has_volume;
     bool is_open[SBML_DEPTHS];
     rdc_expr *unfolded[SBML_DEPTHS];
@@ -129,6 +132,8 @@ const char *rdc_sbml_claim_name(sbml_document *d, const char *wanted, sbml_symbo
 sbml_symbol *rdc_sbml_add(sbml_document *d, sbml_kind kind, const char *wanted, rdc_span span);
 /* A symbol of the importer's own that stands for a formula. */
 sbml_symbol *rdc_sbml_define(sbml_document *d, const char *wanted, rdc_expr *rule, rdc_span span);
+/* The parameter `initial[X]` of a state. It is written only if it is marked as mentioned. */
+sbml_symbol *rdc_sbml_start_of(sbml_document *d, sbml_symbol *state);
 /* Null if the expression is not a symbol's leaf. */
 sbml_symbol *rdc_sbml_symbol_of(const sbml_document *d, const rdc_expr *expr);
 /* The symbol with a global id; null after reporting that there is none. */

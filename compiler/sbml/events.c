@@ -1,307 +1,427 @@
 /* Turns events into `at` statements.
  *
- * A trigger may compare the time with constants in any way that is linear. Between the times at
- * which such comparisons switch it cannot change, so it is evaluated at each of those moments and
- * just after, and the event fires wherever it turns true. Firings are then put in SBML's order. A
- * value that is taken before it is assigned waits in a species of its own. */
+ * triggers.c gives the times at which an event may fire, and the condition that it does. Both are
+ * formulas, so they follow the constants when a run changes those. Statements that coincide in a
+ * run happen in the order written, so they are written by priority. A value that is taken before it
+ * is assigned waits in a species of its own.
+ *
+ * The order of priorities is the one thing that is settled here. Where other constants could upset
+ * it, or make a delay negative, a statement is added that stops such a run. */
 #include <math.h>
 #include <stdlib.h>
 
-#include "compiler/sbml/document.h"
+#include "compiler/sbml/triggers.h"
 #include "grammar/syntax.h"
 
 /* How much later than T, relative to T, "just after T" is: enough for the runtime to tell. */
 static const double INSTANT = 1e-9;
+/* The same for T = 0. */
+static const double FIRST_INSTANT = 1e-12;
 
-typedef struct {
-    rdc_expr *formula;
-    double time;
-    bool is_after; /* an instant after that time */
-} moment;
-
-typedef struct {
-    const rdc_expr *comparison;
-    double time, slope; /* of its left side less its right */
-} crossing;
-
-typedef struct {
-    sbml_document *d;
-    RDC_LIST(crossing) crossings;
-    RDC_LIST(moment) moments;
-    moment now;
-} trigger;
+/* What happens at one moment, in order. */
+typedef enum { TAKING, CHECKING, ASSIGNING } stage;
 
 typedef struct {
     const sbml_event *event;
-    moment at, triggered;
-    double priority; /* NaN if it is not known beforehand */
-    int order;
+    stage stage;
+    sbml_schedule at;
+    bool is_after;
+    rdc_expr *condition; /* with a period, it may read the time */
     sbml_changes changes;
+    const char *reason; /* of a check */
+    sbml_rise rise;     /* that it comes from */
+    /* Of an assignment. */
+    rdc_expr *delay, *priority; /* the first is 0 and the second null if there is none */
+    /* To sort by. */
+    double time, rank;
+    int order;
 } firing;
 
 typedef RDC_LIST(firing) firings;
 
-static int compare_moments(const void *first, const void *second) {
-    const moment *a = first, *b = second;
-    if (a->time != b->time && !(fabs(a->time - b->time) < 1e-14 * fabs(a->time)))
-        return a->time < b->time ? -1 : 1;
-    return a->is_after - b->is_after;
-}
-
 typedef struct {
-    rdc_expr *time;
-} clock_reading;
+    sbml_document *d;
+    firings assignments, others;
+    rdc_map stores; /* from the id of a value that is taken and assigned at once, to its species */
+} agenda;
 
-static rdc_expr *with_time(void *data, rdc_expr *old, rdc_expr *const operands[3]) {
-    (void)operands;
-    return old->op == RDC_TIME ? ((clock_reading *)data)->time : NULL;
+/* The time of a firing, as its condition sees it. */
+static rdc_expr *moment_of(sbml_document *d, const firing *f) {
+    return f->at.period ? rdc_leaf(&d->graph, RDC_TIME, 0) : f->at.time;
 }
 
-static rdc_expr *at_time(sbml_document *d, rdc_expr *expr, rdc_expr *time) {
-    return rdc_rewrite(&d->graph, rdc_sbml_unfold(d, expr, SBML_IN_TIME), with_time,
-                       &(clock_reading){time});
+static bool has_fixed_time(const firing *f) {
+    return f->at.time->op == RDC_NUMBER && !f->at.period;
 }
 
-/* ---- Triggers ---- */
+static void add_other(agenda *a, firing f) {
+    f.order = a->others.count;
+    RDC_PUSH(a->d->arena, a->others, f);
+}
 
-static void add_crossing(trigger *g, const rdc_expr *comparison) {
-    sbml_document *d = g->d;
-    rdc_expr *difference = SBML_OP(d, SUBTRACT, comparison->operands[0], comparison->operands[1]);
-    rdc_exprs nodes = rdc_walk(&d->graph, &difference, 1);
-    for (int i = 0; i < nodes.count; i++)
-        if (nodes.items[i]->op > RDC_NEGATE && (nodes.items[i]->reads & RDC_READS(RDC_TIME)))
-            return;
-    rdc_partials gradient = rdc_gradient(&d->graph, &difference, NULL, 1, RDC_READS(RDC_TIME));
-    if (!gradient.count)
+/* Stops a run in which the condition holds at the times of f, as no value may be NaN. */
+static void add_check(agenda *a, const firing *f, rdc_expr *condition, const char *reason) {
+    sbml_document *d = a->d;
+    if (rdc_is(condition, 0))
         return;
-    rdc_expr *start = at_time(d, difference, rdc_number(&d->graph, 0));
-    rdc_expr *when = SBML_OP(d, DIVIDE, SBML_OP(d, NEGATE, start), gradient.items[0].value);
-    crossing found = {comparison, rdc_sbml_number(d, when),
-                      rdc_sbml_number(d, gradient.items[0].value)};
-    if (isnan(found.time) || isnan(found.slope))
-        return;
-    RDC_PUSH(d->arena, g->crossings, found);
-    for (int is_after = 0; is_after <= 1 && found.time > 0 && isfinite(found.time); is_after++)
-        RDC_PUSH(d->arena, g->moments, (moment){when, found.time, is_after});
-}
-
-static void find_moments(trigger *g, rdc_expr *condition) {
-    sbml_document *d = g->d;
-    rdc_exprs nodes = rdc_walk(&d->graph, &condition, 1), comparisons = {0};
-    for (int i = 0; i < nodes.count; i++)
-        if (nodes.items[i]->op >= RDC_LESS && nodes.items[i]->op <= RDC_EQUAL &&
-            (nodes.items[i]->reads & RDC_READS(RDC_TIME)))
-            RDC_PUSH(d->arena, comparisons, nodes.items[i]);
-    for (int is_after = 0; is_after <= 1; is_after++)
-        RDC_PUSH(d->arena, g->moments, (moment){rdc_number(&d->graph, 0), 0, is_after});
-    for (int i = 0; i < comparisons.count; i++)
-        add_crossing(g, comparisons.items[i]);
-    qsort(g->moments.items, (size_t)g->moments.count, sizeof(moment), compare_moments);
-}
-
-static rdc_expr *decide(void *data, rdc_expr *old, rdc_expr *const operands[3]) {
-    trigger *g = data;
-    (void)operands;
-    rdc_spend(&g->d->graph, g->crossings.count);
-    for (int i = 0; i < g->crossings.count; i++) {
-        const crossing *c = &g->crossings.items[i];
-        if (c->comparison != old)
-            continue;
-        double sign = c->slope * compare_moments(&g->now, &(moment){.time = c->time});
-        return RDC_OP(&g->d->graph, old->op, rdc_number(&g->d->graph, sign),
-                      rdc_number(&g->d->graph, 0));
-    }
-    return NULL;
-}
-
-static void refuse_trigger(sbml_document *d, const sbml_event *event, rdc_expr *condition) {
-    rdc_exprs nodes = rdc_walk(&d->graph, &condition, 1);
-    for (int i = 0; i < nodes.count; i++)
-        if (nodes.items[i]->op == RDC_SPECIES) {
-            rdc_error(
-                d->context, event->span,
-                "the state-triggered event '%s' is not supported: its trigger depends on '%s'",
-                event->name, d->symbols.items[nodes.items[i]->index]->name);
-            rdc_help(d->context, "only events at fixed times are");
-            return;
-        }
-    rdc_error(d->context, event->span,
-              "the event '%s' is not supported: its trigger does not give fixed times",
-              event->name);
-    rdc_help(d->context,
-             "a trigger may compare the time with constants, joined by and, or and not");
-}
-
-/* The trigger at each of its moments; null after an error. */
-static bool *truths(trigger *g, const sbml_event *event) {
-    sbml_document *d = g->d;
-    rdc_expr *condition = rdc_sbml_unfold(d, event->trigger, SBML_IN_TIME);
-    find_moments(g, condition);
-    bool *holds = RDC_NEW(d->arena, bool, g->moments.count);
-    for (int i = 0; i < g->moments.count; i++) {
-        g->now = g->moments.items[i];
-        double value = rdc_sbml_number(d, rdc_rewrite(&d->graph, condition, decide, g));
-        if (isnan(value)) {
-            refuse_trigger(d, event, condition);
-            return NULL;
-        }
-        holds[i] = value != 0;
-    }
-    return holds;
+    firing check = {.event = f->event,
+                    .stage = CHECKING,
+                    .at = f->at,
+                    .is_after = f->is_after,
+                    .condition = condition,
+                    .rise = f->rise,
+                    .reason = reason};
+    RDC_PUSH(d->arena, check.changes,
+             (sbml_change){f->event->changes.items[0].target, rdc_number(&d->graph, NAN)});
+    add_other(a, check);
 }
 
 /* ---- Firings ---- */
 
-static bool add_delay(sbml_document *d, firing *f) {
-    if (!f->event->delay)
-        return true;
-    rdc_expr *delay = at_time(d, f->event->delay, f->triggered.formula);
-    double length = rdc_sbml_number(d, delay);
-    f->at.formula = SBML_OP(d, ADD, f->at.formula, delay);
-    f->at.time += length;
-    if (!(length >= 0))
-        rdc_error(d->context, f->event->span,
-                  "the delay of the event '%s' is not supported: it is negative, or depends on the "
-                  "state",
-                  f->event->name);
-    return length >= 0 && isfinite(length);
+static bool refuse_delay(sbml_document *d, const sbml_event *event, const char *reason) {
+    rdc_error(d->context, event->span, "the delay of the event '%s' is not supported: %s",
+              event->name, reason);
+    return false;
 }
 
-static void add_firings(sbml_document *d, const sbml_event *event, firings *all) {
-    trigger g = {.d = d};
+static bool check_delay(const sbml_trigger *trigger, rdc_expr *delay) {
+    sbml_document *d = trigger->d;
+    const unsigned reads = delay->reads | rdc_sbml_unfold(d, delay, SBML_AS_NUMBER)->reads;
+    if (reads & RDC_READS_ANY & ~(RDC_READS(RDC_PARAMETER) | RDC_READS(RDC_TIME)))
+        return refuse_delay(d, trigger->event, "it depends on the state");
+    if (reads & RDC_READS(RDC_TIME))
+        return refuse_delay(d, trigger->event, "it varies with time, and the trigger is periodic");
+    if (trigger->period && !trigger->event->is_persistent)
+        return refuse_delay(d, trigger->event, "the trigger is periodic, and is not persistent");
+    if (rdc_sbml_number(d, delay) < 0)
+        return refuse_delay(d, trigger->event, "it is negative");
+    return true;
+}
+
+/* Moves a firing from the time of its rise to the end of its delay. False after an error. */
+static bool add_delay(agenda *a, const sbml_trigger *trigger, firing *f) {
+    sbml_document *d = a->d;
+    f->delay = rdc_sbml_at_time(d, f->event->delay, moment_of(d, f));
+    if (rdc_is(f->delay, 0))
+        return true;
+    if (!check_delay(trigger, f->delay))
+        return false;
+    rdc_expr *zero = rdc_number(&d->graph, 0);
+    add_check(a, f, rdc_sbml_both(d, SBML_OP(d, LESS, f->delay, zero), f->condition),
+              rdc_format(d->arena, "the delay of %.80s is negative", f->event->name));
+    if (isinf(rdc_sbml_number(d, f->delay))) {
+        rdc_expr *ends = SBML_OP(d, LESS, f->delay, rdc_number(&d->graph, INFINITY));
+        f->condition = rdc_sbml_both(d, f->condition, ends);
+        f->delay = SBML_OP(d, IF, ends, f->delay, zero);
+    }
+    f->at.time = SBML_OP(d, ADD, f->at.time, f->delay);
+    if (f->at.period)
+        f->condition =
+            rdc_sbml_at_time(d, f->condition, SBML_OP(d, SUBTRACT, moment_of(d, f), f->delay));
+    if (!f->event->is_persistent)
+        f->condition = rdc_sbml_both(d, f->condition, rdc_sbml_lasts(trigger, f->rise, f->at.time));
+    return true;
+}
+
+static void warn_of_idle_event(const sbml_trigger *trigger, bool is_kept) {
+    const sbml_event *event = trigger->event;
+    rdc_context *context = trigger->d->context;
+    rdc_warn(context, event->span, "the event '%s' never happens%s", event->name,
+             is_kept ? " with the values in the file" : ", and is left out");
+    if (event->starts_true && rdc_sbml_holds_at_start(trigger))
+        rdc_help(context, "its trigger is true at the start, which fires it only in Level 3 "
+                          "with initialValue=\"false\"");
+}
+
+static void add_firings(agenda *a, const sbml_event *event) {
+    sbml_document *d = a->d;
+    sbml_trigger trigger;
     d->graph.span = event->span;
-    const bool *holds = truths(&g, event);
-    int before = all->count;
-    for (int i = 0; holds && i < g.moments.count; i++) {
-        if (!holds[i] || (i ? holds[i - 1] : event->starts_true))
-            continue;
-        firing f = {event, g.moments.items[i], g.moments.items[i], .order = all->count};
-        bool happens = add_delay(d, &f);
-        for (int j = i; !event->is_persistent && j < g.moments.count; j++)
-            happens &= holds[j] || compare_moments(&g.moments.items[j], &f.at) > 0;
-        f.priority = event->priority ? rdc_sbml_number(d, at_time(d, event->priority, f.at.formula))
-                                     : -INFINITY;
+    if (!rdc_sbml_read_trigger(d, event, &trigger))
+        return;
+    if (trigger.period) {
+        rdc_error(d->context, event->span,
+                  "the event '%s' is not supported: its trigger is periodic", event->name);
+        rdc_help(d->context, "write an event for each time");
+        return;
+    }
+    const sbml_rises rises = rdc_sbml_find_rises(&trigger);
+    const int before = a->assignments.count;
+    bool may_happen = false;
+    for (int i = 0; i < rises.count; i++) {
+        const sbml_rise rise = rises.items[i];
+        firing f = {.event = event,
+                    .stage = ASSIGNING,
+                    .at = rise.schedule,
+                    .is_after = rise.is_after,
+                    .condition = rise.condition,
+                    .rise = rise,
+                    .delay = rdc_number(&d->graph, 0),
+                    .rank = -INFINITY,
+                    .order = a->assignments.count};
         for (int j = 0; j < event->changes.count; j++)
             RDC_PUSH(d->arena, f.changes, event->changes.items[j]);
-        if (happens)
-            RDC_PUSH(d->arena, *all, f);
+        if (event->delay && !add_delay(a, &trigger, &f))
+            return;
+        if (event->priority) {
+            f.priority = rdc_sbml_unfold(d, event->priority, SBML_IN_TIME);
+            f.rank = fmax(rdc_sbml_number(d, rdc_sbml_at_time(d, f.priority, f.at.time)), f.rank);
+        }
+        may_happen |= rdc_sbml_number(d, f.condition) != 0;
+        if (!rdc_is(f.condition, 0))
+            RDC_PUSH(d->arena, a->assignments, f);
     }
-    if (rdc_sbml_has_failed(d) || all->count > before)
-        return;
-    rdc_warn(d->context, event->span, "the event '%s' never happens, and is left out", event->name);
-    if (holds && holds[0] && event->starts_true)
-        rdc_help(d->context, "its trigger is true at the start, which fires it only in Level 3 "
-                             "with initialValue=\"false\"");
+    if (!may_happen)
+        warn_of_idle_event(&trigger, a->assignments.count > before);
 }
 
 static int compare_firings(const void *first, const void *second) {
     const firing *a = first, *b = second;
-    int by_time = compare_moments(&a->at, &b->at);
-    if (by_time || (a->order < 0) != (b->order < 0)) /* Values are taken before any is assigned. */
-        return by_time ? by_time : a->order < 0 ? -1 : 1;
-    return a->priority > b->priority ? -1 : a->priority < b->priority ? 1 : a->order - b->order;
+    if (!rdc_sbml_is_same_time(a->time, b->time))
+        return a->time < b->time ? -1 : 1;
+    if (a->is_after != b->is_after)
+        return a->is_after - b->is_after;
+    if (a->stage != b->stage)
+        return (int)a->stage - (int)b->stage;
+    if (a->rank != b->rank)
+        return a->rank > b->rank ? -1 : 1;
+    return a->order - b->order;
 }
 
-static void check_order(sbml_document *d, const firing *a, const firing *b) {
-    if (isnan(a->priority) || isnan(b->priority))
-        rdc_error(d->context, b->event->span,
+/* In order of time too, where the constants cannot change that. */
+static void sort_firings(firings all) {
+    bool are_fixed = true;
+    for (int i = 0; i < all.count; i++)
+        are_fixed &= has_fixed_time(&all.items[i]);
+    for (int i = 0; i < all.count; i++)
+        all.items[i].time = are_fixed ? all.items[i].at.time->number : 0;
+    qsort(all.items, (size_t)all.count, sizeof(firing), compare_firings);
+}
+
+/* ---- Firings that coincide ---- */
+
+static bool sets_state(const firing *f, int state) {
+    for (int i = 0; i < f->changes.count; i++)
+        if (f->changes.items[i].target->state->leaf->index == state)
+            return true;
+    return false;
+}
+
+static bool sets_what_is_read(sbml_document *d, const firing *f, rdc_expr *expr) {
+    expr = rdc_sbml_unfold(d, expr, SBML_IN_TIME);
+    const rdc_exprs nodes = rdc_walk(&d->graph, &expr, 1);
+    for (int i = 0; i < nodes.count; i++)
+        if (nodes.items[i]->op == RDC_SPECIES && sets_state(f, nodes.items[i]->index))
+            return true;
+    return false;
+}
+
+static rdc_expr *held_value(sbml_document *d, sbml_change change) {
+    return rdc_sbml_as_held(d, change.target, change.value, change.target->means_amount);
+}
+
+static bool affects(sbml_document *d, const firing *first, const firing *second) {
+    for (int i = 0; i < second->changes.count; i++)
+        if (sets_what_is_read(d, first, held_value(d, second->changes.items[i])))
+            return true;
+    return false;
+}
+
+static bool order_matters(sbml_document *d, const firing *a, const firing *b) {
+    for (int i = 0; i < b->changes.count; i++)
+        if (sets_state(a, b->changes.items[i].target->state->leaf->index))
+            return true;
+    return affects(d, a, b) || affects(d, b, a);
+}
+
+/* A quick test, which most pairs fail. */
+static bool may_coincide(const firing *a, const firing *b) {
+    if (a->is_after != b->is_after || (a->event == b->event && a->delay == b->delay))
+        return false;
+    return !has_fixed_time(a) || !has_fixed_time(b) ||
+           rdc_sbml_is_same_time(a->at.time->number, b->at.time->number);
+}
+
+/* The condition, at the times of b, that both happen. */
+static rdc_expr *coincidence(sbml_document *d, const firing *a, const firing *b) {
+    rdc_expr *time = moment_of(d, b);
+    rdc_expr *both = rdc_sbml_both(d, rdc_sbml_at_time(d, a->condition, time), b->condition);
+    return rdc_sbml_both(d, rdc_sbml_falls_on(d, a->at, time), both);
+}
+
+/* `first` is written before `second`, so it must have the higher priority where they coincide. */
+static void check_order(agenda *a, const firing *first, const firing *second) {
+    sbml_document *d = a->d;
+    if (!first->priority || !second->priority || !order_matters(d, first, second))
+        return;
+    rdc_expr *is_upset = rdc_sbml_at_time(
+        d, SBML_OP(d, LESS_EQUAL, first->priority, second->priority), moment_of(d, second));
+    const bool reads_state = is_upset->reads & RDC_READS(RDC_SPECIES);
+    rdc_expr *fault = coincidence(d, first, second);
+    if (!reads_state)
+        fault = rdc_sbml_both(d, is_upset, fault);
+    const char *one = first->event->name, *other = second->event->name;
+    if (rdc_sbml_number(d, fault) != 1)
+        add_check(
+            a, second, fault,
+            rdc_format(d->arena, "%.80s and %.80s coincide with unclear priorities", one, other));
+    else if (reads_state)
+        rdc_error(d->context, second->event->span,
                   "the events '%s' and '%s' coincide, and a priority that depends on the state is "
                   "not supported",
-                  a->event->name, b->event->name);
-    else if (a->priority == b->priority && a->event->priority && a->event != b->event)
-        rdc_error(d->context, b->event->span,
+                  one, other);
+    else
+        rdc_error(d->context, second->event->span,
                   "the events '%s' and '%s' coincide with equal priorities, and a random order is "
                   "not supported",
-                  a->event->name, b->event->name);
+                  one, other);
 }
 
-/* Adds the firing that takes f's values when it is triggered, if any depends on the state. */
-static void take_values_early(sbml_document *d, firing *f, firings *takings) {
-    firing taking = {f->event, f->triggered, f->triggered, .order = -1 - takings->count};
+/* Firings without a delay share a store for one value, as each takes it afresh. */
+static sbml_symbol *store_for(agenda *a, const firing *f, sbml_change change) {
+    sbml_document *d = a->d;
+    const bool is_shared = rdc_is(f->delay, 0);
+    const char *key = rdc_format(d->arena, "%d", change.value->id);
+    sbml_symbol *store = is_shared ? rdc_find(&a->stores, key) : NULL;
+    if (store)
+        return store;
+    const char *name = rdc_format(d->arena, "%s_%s", f->event->name, change.target->name);
+    store = rdc_sbml_add(d, KIND_HELPER, name, f->event->span);
+    store->role = ROLE_STATE;
+    store->definition = store->diffusion = rdc_number(&d->graph, 0);
+    store->note = "holds a value until its event assigns it";
+    if (is_shared)
+        rdc_insert(d->arena, &a->stores, key, store);
+    return store;
+}
+
+/* A store holds one value, so a delay must end before the next rise. */
+static void check_overlap(agenda *a, const firing *f, const firing *taking) {
+    sbml_document *d = a->d;
+    rdc_expr *overlaps = SBML_OP(d, LESS_EQUAL, f->at.period, f->delay);
+    if (rdc_sbml_number(d, overlaps) == 1)
+        refuse_delay(d, f->event,
+                     "it is as long as the trigger's period, and holds back a value "
+                     "that depends on the state");
+    else
+        add_check(
+            a, taking, rdc_sbml_both(d, overlaps, taking->condition),
+            rdc_format(d->arena, "the delay of %.80s is as long as its period", f->event->name));
+}
+
+/* Gives f the values of the moment when it is triggered. */
+static void take_values_early(agenda *a, firing *f) {
+    sbml_document *d = a->d;
+    firing taking = {.event = f->event,
+                     .stage = TAKING,
+                     .at = f->rise.schedule,
+                     .is_after = f->is_after,
+                     .condition = f->rise.condition,
+                     .rise = f->rise};
+    rdc_expr *then =
+        f->at.period ? SBML_OP(d, SUBTRACT, moment_of(d, f), f->delay) : taking.at.time;
     for (int i = 0; i < f->changes.count; i++) {
         sbml_change *change = &f->changes.items[i];
-        rdc_expr *value = at_time(d, change->value, f->triggered.formula);
-        if (!(value->reads & RDC_READS(RDC_SPECIES))) {
-            change->value = value;
-            continue;
+        rdc_expr *value = rdc_sbml_at_time(d, change->value, then);
+        if (value->reads & RDC_READS(RDC_SPECIES)) {
+            sbml_symbol *store = store_for(a, f, *change);
+            RDC_PUSH(d->arena, taking.changes, (sbml_change){store, change->value});
+            value = store->leaf;
         }
-        sbml_symbol *store = rdc_sbml_add(
-            d, KIND_HELPER, rdc_format(d->arena, "%s_%s", f->event->name, change->target->name),
-            f->event->span);
-        store->role = ROLE_STATE;
-        store->definition = rdc_number(&d->graph, 0);
-        store->note = "holds a value until its event assigns it";
-        RDC_PUSH(d->arena, taking.changes, (sbml_change){store, change->value});
-        change->value = store->leaf;
+        change->value = value;
     }
-    if (taking.changes.count)
-        RDC_PUSH(d->arena, *takings, taking);
+    if (!taking.changes.count)
+        return;
+    add_other(a, taking);
+    if (f->at.period && !rdc_is(f->delay, 0))
+        check_overlap(a, f, &taking);
+}
+
+static void settle_order(agenda *a) {
+    sbml_document *d = a->d;
+    sort_firings(a->assignments);
+    for (int i = 0; i < a->assignments.count && !rdc_sbml_has_failed(d); i++) {
+        firing *f = &a->assignments.items[i];
+        d->graph.span = f->event->span;
+        bool is_affected = false;
+        rdc_spend(&d->graph, i / 16);
+        for (const firing *earlier = a->assignments.items; earlier < f; earlier++) {
+            if (!may_coincide(earlier, f))
+                continue;
+            check_order(a, earlier, f);
+            is_affected = is_affected || affects(d, earlier, f);
+        }
+        if (f->event->uses_trigger_values && (is_affected || !rdc_is(f->delay, 0)))
+            take_values_early(a, f);
+    }
 }
 
 /* ---- Lines ---- */
 
-static bool resizes(sbml_document *d, const firing *f, const sbml_symbol *compartment) {
-    rdc_expr *size = rdc_sbml_unfold(d, compartment->leaf, SBML_IN_TIME);
-    rdc_exprs nodes = rdc_walk(&d->graph, &size, 1);
-    for (int i = 0; i < nodes.count; i++)
-        for (int j = 0; nodes.items[i]->op == RDC_SPECIES && j < f->changes.count; j++)
-            if (f->changes.items[j].target->state->leaf->index == nodes.items[i]->index)
-                return true;
-    return false;
-}
-
 static void check_resizing(sbml_document *d, const firing *f, const sbml_symbol *species) {
-    if (species->kind == KIND_SPECIES && !species->means_amount &&
-        resizes(d, f, species->compartment))
+    if (f->stage == ASSIGNING && species->kind == KIND_SPECIES && !species->means_amount &&
+        sets_what_is_read(d, f, species->compartment->leaf))
         rdc_error(d->context, f->event->span,
                   "the event '%s' is not supported: it resizes the compartment '%s' while the "
                   "concentration of '%s' is being set",
                   f->event->name, species->compartment->name, species->name);
 }
 
-static void write_firing(sbml_document *d, rdc_text *out, const firing *f) {
-    rdc_expr *time = f->at.formula;
-    d->graph.span = f->event->span;
+/* Returns the firing's condition, for the times as they are written. */
+static rdc_expr *write_time(sbml_document *d, rdc_text *out, const firing *f) {
+    rdc_expr *stretch = rdc_number(&d->graph, f->is_after ? 1 + INSTANT : 1);
+    rdc_expr *time = SBML_OP(d, MULTIPLY, f->at.time, stretch);
+    if (f->is_after && rdc_is(f->rise.schedule.time, 0) && !f->at.period)
+        time = SBML_OP(d, MAX, time, rdc_number(&d->graph, FIRST_INSTANT));
     rdc_print(out, "at %s", rdc_sbml_text(d, time));
-    if (f->at.is_after)
-        rdc_print(out, " + %s",
-                  rdc_decimal(d->arena,
-                              INSTANT * (f->at.time ? pow(10, floor(log10(f->at.time))) : 1e-3)));
+    if (!f->at.period)
+        return f->condition;
+    rdc_print(out, " every %s", rdc_sbml_text(d, SBML_OP(d, MULTIPLY, f->at.period, stretch)));
+    return rdc_sbml_at_time(d, f->condition, SBML_OP(d, DIVIDE, moment_of(d, f), stretch));
+}
+
+/* A condition gets a name if it is used twice. That of a check is its reason, which the message of
+ * a run that stops then shows. */
+static rdc_expr *named_condition(sbml_document *d, const firing *f, rdc_expr *condition) {
+    if (condition->op == RDC_NUMBER || (f->stage != CHECKING && f->changes.count == 1))
+        return condition;
+    const char *name = f->reason ? f->reason : rdc_format(d->arena, "%.80s_fires", f->event->name);
+    sbml_symbol *symbol = rdc_sbml_define(d, name, condition, f->event->span);
+    symbol->is_mentioned = true;
+    return symbol->leaf;
+}
+
+static void write_firing(sbml_document *d, rdc_text *out, const firing *f) {
+    d->graph.span = f->event->span;
+    rdc_expr *condition = named_condition(d, f, write_time(d, out, f));
     for (int i = 0; i < f->changes.count; i++) {
-        const sbml_symbol *target = f->changes.items[i].target;
-        rdc_expr *value =
-            rdc_sbml_as_held(d, target, f->changes.items[i].value, target->means_amount);
-        check_resizing(d, f, target);
-        rdc_sbml_note_sign(d, value);
-        rdc_print(out, "%s %s = %s", i ? "," : ":",
-                  rdc_spell_species(d->arena, target->state->name), rdc_sbml_text(d, value));
+        const sbml_change change = f->changes.items[i];
+        const sbml_symbol *state = change.target->state;
+        rdc_expr *value = f->stage == CHECKING ? change.value : held_value(d, change);
+        check_resizing(d, f, change.target);
+        if (f->stage != CHECKING)
+            rdc_sbml_note_sign(d, value);
+        rdc_print(out, "%s %s = %s", i ? "," : ":", rdc_spell_species(d->arena, state->name),
+                  rdc_sbml_text(d, SBML_OP(d, IF, condition, value, state->leaf)));
     }
     rdc_spend(&d->graph, d->symbols.count);
     for (int i = 0; i < d->symbols.count; i++)
         if (d->symbols.items[i]->rate)
             check_resizing(d, f, d->symbols.items[i]);
-    rdc_sbml_end_line(out, f->event->name);
+    rdc_sbml_end_line(out, f->stage == CHECKING ? "stops such a run" : f->event->name);
 }
 
 void rdc_sbml_write_events(sbml_document *d, rdc_text *out) {
-    firings all = {0}, takings = {0};
+    agenda a = {.d = d};
     for (int i = 0; i < d->events.count; i++)
-        add_firings(d, &d->events.items[i], &all);
-    if (!all.count)
+        add_firings(&a, &d->events.items[i]);
+    if (!a.assignments.count)
         return;
-    qsort(all.items, (size_t)all.count, sizeof(firing), compare_firings);
-    for (int i = 0; i < all.count; i++) {
-        firing *f = &all.items[i];
-        bool follows_another = i && !compare_moments(&f[-1].at, &f->at);
-        if (follows_another)
-            check_order(d, f - 1, f);
-        if (f->event->uses_trigger_values &&
-            (follows_another || compare_moments(&f->at, &f->triggered)))
-            take_values_early(d, f, &takings);
-    }
-    for (int i = 0; i < takings.count; i++)
-        RDC_PUSH(d->arena, all, takings.items[i]);
-    qsort(all.items, (size_t)all.count, sizeof(firing), compare_firings);
+    settle_order(&a);
+    firings all = a.assignments;
+    for (int i = 0; i < a.others.count; i++)
+        RDC_PUSH(d->arena, all, a.others.items[i]);
+    sort_firings(all);
     for (int i = 0; i < all.count; i++)
         write_firing(d, out, &all.items[i]);
 }

@@ -398,6 +398,7 @@ static void read_parameter(geometry *g, const xmlNode *parameter) {
         return;
     const xmlNode *reference = child(parameter, "spatialSymbolReference"),
                   *diffusion = child(parameter, "diffusionCoefficient"),
+                  *advection = child(parameter, "advectionCoefficient"),
                   *boundary = child(parameter, "boundaryCondition");
     bool is_zero = symbol->value && rdc_is(symbol->value, 0) && !symbol->initial && !symbol->rule &&
                    !symbol->rate && !symbol->is_set_by_event;
@@ -405,12 +406,15 @@ static void read_parameter(geometry *g, const xmlNode *parameter) {
         bind_reference(g, symbol, reference);
     if (diffusion)
         bind_diffusion(g, symbol, diffusion);
-    if (child(parameter, "advectionCoefficient") && !is_zero)
+    if (advection && !is_zero)
         refuse(g, parameter, "advection is not supported");
     if (boundary && !(is_zero && has(boundary, "type", "Neumann")))
         refuse(g, boundary, "a boundary condition other than zero flux is not supported");
-    if (boundary && !symbol->is_mentioned)
-        symbol->value = NULL; /* so that it is left out */
+    if ((boundary || advection) && !symbol->is_mentioned)
+        symbol->value = NULL; /* so that it is left out, and cannot be set in vain */
+    else if ((boundary || advection) && is_zero)
+        rdc_warn(g->d->context, symbol->span, "there is no %s, whatever value a run gives '%s'",
+                 boundary ? "flux through the boundary" : "advection", symbol->name);
 }
 
 static void read_extensions(geometry *g) {

@@ -56,7 +56,7 @@ static void write_state(sbml_document *d, rdc_text *sections, const sbml_symbol 
         write_statement(d, &sections[INITIALS], "initial", name, symbol->definition, symbol->note);
     else
         rdc_warn(d->context, symbol->span, "'%s' has no initial value", symbol->name);
-    if (d->geometry.axes)
+    if (d->geometry.axes || symbol->diffusion)
         write_statement(d, &sections[DIFFUSION], "diffusion", name,
                         symbol->diffusion ? symbol->diffusion : rdc_number(&d->graph, 0), NULL);
 }
@@ -80,13 +80,23 @@ static void write_constant(sbml_document *d, rdc_text *sections, const sbml_symb
         write_statement(d, &sections[OUTPUTS], "output", name, symbol->leaf, NULL);
 }
 
+/* The parameter `initial[X]`. Without a value, it is whatever X starts with. */
+static void write_start(sbml_document *d, rdc_text *sections, const sbml_symbol *start) {
+    if (start->is_mentioned)
+        write_statement(d, &sections[start->follows_start ? PARAMETERS : INITIALS], "param",
+                        rdc_sbml_text(d, start->leaf),
+                        start->follows_start ? NULL : start->definition, start->note);
+}
+
 static void write_symbol(sbml_document *d, rdc_text *sections, const sbml_symbol *symbol) {
     d->graph.span = symbol->span;
     if (symbol->kind == KIND_STOICHIOMETRY && !symbol->is_mentioned)
         return;
+    if (symbol->start)
+        write_start(d, sections, symbol->start);
     if (symbol->role == ROLE_STATE)
         write_state(d, sections, symbol);
-    else if (symbol->role == ROLE_CONSTANT)
+    else if (symbol->role == ROLE_CONSTANT && !symbol->is_start)
         write_constant(d, sections, symbol);
     else if (symbol->role == ROLE_ASSIGNED && (symbol->is_output || symbol->is_mentioned))
         write_statement(d, &sections[FORMULAS], symbol->is_output ? "output" : "let",

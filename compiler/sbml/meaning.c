@@ -95,11 +95,19 @@ static void choose_state(sbml_document *d, sbml_symbol *species) {
     species->state->role = ROLE_STATE;
 }
 
-static bool is_nan(const sbml_document *d, const rdc_expr *expr) {
+/* No formula in .rxn text can test for NaN, so this alone cannot wait for a run's own values. */
+static bool compares_nan(sbml_document *d, const rdc_expr *expr) {
     const sbml_symbol *symbol = rdc_sbml_symbol_of(d, expr);
     if (symbol && !varies(symbol))
         expr = symbol->initial ? symbol->initial : symbol->value;
-    return expr && expr->op == RDC_NUMBER && isnan(expr->number);
+    if (!expr || expr->op != RDC_NUMBER || !isnan(expr->number))
+        return false;
+    if (symbol)
+        rdc_warn(d->context, symbol->span,
+                 "'%s' is NaN, so a comparison with it is false, even where an experiment gives it "
+                 "a value",
+                 symbol->name);
+    return true;
 }
 
 /* Also makes a comparison with a constant that is NaN false, as mathml.c does with NaN itself. */
@@ -107,7 +115,7 @@ static rdc_expr *restated(void *data, rdc_expr *old, rdc_expr *const operands[3]
     sbml_document *d = data;
     const sbml_symbol *symbol = rdc_sbml_symbol_of(d, old);
     if (old->op >= RDC_LESS && old->op <= RDC_EQUAL &&
-        (is_nan(d, operands[0]) || is_nan(d, operands[1])))
+        (compares_nan(d, operands[0]) || compares_nan(d, operands[1])))
         return rdc_number(&d->graph, 0);
     if (!symbol || !symbol->means_amount)
         return NULL;
@@ -124,11 +132,10 @@ rdc_expr *rdc_sbml_as_held(sbml_document *d, const sbml_symbol *symbol, rdc_expr
                            bool is_amount) {
     if (!value || symbol->kind != KIND_SPECIES || is_amount == (symbol->state != symbol))
         return value;
-    const sbml_symbol *size = symbol->compartment;
-    bool is_one = !varies(size) && !size->initial && rdc_is(size->value, 1);
-    if (value->op == RDC_NUMBER && (is_one || value->number == 0))
+    if (rdc_is(value, 0))
         return value;
-    return RDC_OP(&d->graph, is_amount ? RDC_DIVIDE : RDC_MULTIPLY, value, size->leaf);
+    return RDC_OP(&d->graph, is_amount ? RDC_DIVIDE : RDC_MULTIPLY, value,
+                  symbol->compartment->leaf);
 }
 
 static void assign_role(sbml_document *d, sbml_symbol *symbol) {
@@ -219,9 +226,37 @@ void rdc_sbml_note_sign(sbml_document *d, rdc_expr *value) {
     d->is_signed |= rdc_may_be_negative(&d->graph, rdc_sbml_unfold(d, value, SBML_AS_NUMBER));
 }
 
+static void mention_starts(sbml_document *d, rdc_expr *formula) {
+    const rdc_exprs nodes = rdc_walk(&d->graph, &formula, 1);
+    for (int i = 0; i < nodes.count; i++) {
+        sbml_symbol *symbol = rdc_sbml_symbol_of(d, nodes.items[i]);
+        if (symbol && symbol->follows_start)
+            symbol->is_mentioned = true;
+    }
+}
+
+/* In a compartment of size 1 an initial amount is also the concentration, which users expect to set
+ * as initial[X]. It keeps that name, and is still divided by a size that a run may change. */
+static void name_initial_amount(sbml_document *d, sbml_symbol *species) {
+    if (species->kind != KIND_SPECIES || species->role != ROLE_STATE || !species->definition ||
+        (species->start && species->start->is_mentioned))
+        return;
+    const sbml_symbol *size = species->compartment;
+    rdc_expr *const *parts = species->definition->operands;
+    if (species->definition->op != RDC_DIVIDE || parts[0]->op != RDC_NUMBER ||
+        parts[1] != size->leaf || varies(size) || size->initial || !rdc_is(size->value, 1))
+        return;
+    sbml_symbol *amount = rdc_sbml_start_of(d, species);
+    amount->follows_start = false;
+    amount->is_mentioned = true;
+    amount->definition = parts[0];
+    amount->note = "an amount";
+    species->definition = SBML_OP(d, DIVIDE, amount->leaf, size->leaf);
+}
+
 /* A constant keeps the value that its formula has at the start. */
 static void settle(sbml_document *d, sbml_symbol *symbol) {
-    if (!symbol->definition)
+    if (!symbol->definition || symbol->follows_start)
         return;
     d->graph.span = symbol->span;
     if (symbol->role == ROLE_ASSIGNED) {
@@ -229,8 +264,10 @@ static void settle(sbml_document *d, sbml_symbol *symbol) {
         return;
     }
     rdc_expr *start = rdc_sbml_unfold(d, symbol->definition, SBML_AT_START);
-    if (symbol->role == ROLE_CONSTANT)
+    if (symbol->role == ROLE_CONSTANT) {
         symbol->definition = start;
+        mention_starts(d, start);
+    }
     if (symbol->role == ROLE_STATE || symbol->kind == KIND_SPECIES)
         rdc_sbml_note_sign(d, start);
 }
@@ -261,4 +298,6 @@ void rdc_sbml_assign_roles(sbml_document *d) {
     }
     for (int i = 0; i < d->symbols.count && !rdc_sbml_has_failed(d); i++)
         settle(d, d->symbols.items[i]);
+    for (int i = 0; i < d->symbols.count && !rdc_sbml_has_failed(d); i++)
+        name_initial_amount(d, d->symbols.items[i]);
 }

@@ -33,6 +33,15 @@ sbml_symbol *rdc_sbml_define(sbml_document *d, const char *wanted, rdc_expr *rul
     return symbol;
 }
 
+sbml_symbol *rdc_sbml_start_of(sbml_document *d, sbml_symbol *state) {
+    if (!state->start) {
+        const char *name = rdc_format(d->arena, "initial[%s]", state->name);
+        state->start = rdc_sbml_add(d, KIND_HELPER, name, state->span);
+        state->start->is_start = state->start->follows_start = true;
+    }
+    return state->start;
+}
+
 sbml_symbol *rdc_sbml_symbol_of(const sbml_document *d, const rdc_expr *expr) {
     return expr->op == RDC_PARAMETER ? d->symbols.items[expr->index] : NULL;
 }
@@ -77,6 +86,19 @@ static rdc_expr *unfolded_leaf(void *data, rdc_expr *old, rdc_expr *const operan
     return symbol ? symbol->unfolded[u->depth] : NULL;
 }
 
+/* A run can give a state another initial value, and what is worked out from that must follow. So
+ * one that is a constant stays a name. */
+static rdc_expr *initial_value(sbml_document *d, sbml_symbol *state) {
+    rdc_expr *value = rdc_sbml_unfold(d, state->definition, SBML_AT_START);
+    const unsigned reads = rdc_sbml_unfold(d, state->definition, SBML_IN_TIME)->reads |
+                           rdc_sbml_unfold(d, value, SBML_AS_NUMBER)->reads;
+    if (reads & RDC_READS_ANY & ~RDC_READS(RDC_PARAMETER))
+        return value;
+    sbml_symbol *start = rdc_sbml_start_of(d, state);
+    start->definition = value;
+    return start->leaf;
+}
+
 static rdc_expr *meaning_at(sbml_document *d, sbml_symbol *symbol, sbml_depth depth) {
     if (symbol->role == ROLE_STATE && depth != SBML_AT_START)
         return rdc_leaf(&d->graph, RDC_SPECIES, symbol->leaf->index);
@@ -85,7 +107,9 @@ static rdc_expr *meaning_at(sbml_document *d, sbml_symbol *symbol, sbml_depth de
                   symbol->name);
         return rdc_leaf(&d->graph, RDC_INVALID, 0);
     }
-    bool is_formula = symbol->role == ROLE_ASSIGNED || symbol->role == ROLE_STATE;
+    if (symbol->role == ROLE_STATE)
+        return initial_value(d, symbol);
+    bool is_formula = symbol->role == ROLE_ASSIGNED;
     if (!symbol->definition || (!is_formula && depth != SBML_AS_NUMBER))
         return symbol->leaf;
     if (symbol->role != ROLE_CONSTANT)

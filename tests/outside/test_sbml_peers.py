@@ -1,10 +1,11 @@
-"""Other simulators load an export and agree with rdrun. Run with -s to see the differences."""
+"""Other simulators agree with rdrun on exports and events. Run with -s to see the differences."""
 
 import libsbml
 import numpy as np
 import pytest
 import roadrunner
 import sme
+from sbml_builder import compartment, document, event, initially, parameter, reaction, species
 from sbml_models import MIXED, SPATIAL, write_images
 
 
@@ -19,11 +20,46 @@ def test_roadrunner(work, name):
     runner = roadrunner.RoadRunner(export(work, MIXED[name]))
     runner.integrator.relative_tolerance, runner.integrator.absolute_tolerance = 1e-11, 1e-13
     means = work.run("simulate", MIXED[name], "--to", 4, "--every", 0.5, "--tol", 1e-10).means()
-    species = runner.model.getFloatingSpeciesIds()
-    theirs = np.array(runner.simulate(0, 4, 9, [f"[{n}]" if n in species else n for n in means]))
+    floating = runner.model.getFloatingSpeciesIds()
+    theirs = np.array(runner.simulate(0, 4, 9, [f"[{n}]" if n in floating else n for n in means]))
     ours = np.array(list(means.values())).T
     error = (np.abs(theirs - ours) / np.abs(ours).max(axis=0)).max()
     print(f"libRoadRunner, {name}: {error:.1e} of the peak")
+    assert error < 1e-6
+
+
+DOSE = {"A": "A + 1"}
+EVENTS = {
+    "switch": [event("e", "time >= T and on == 1", DOSE)],
+    "window": [event("e", "time >= T and time < P or time >= 3 * P", DOSE, initialValue=False)],
+    "cancelled": [event("e", "time >= T and time < P", DOSE, delay="lag", persistent=False)],
+    "two doses": [event("e", "time >= T", DOSE), event("f", "time >= P", DOSE, delay="lag")],
+}
+CONSTANTS = {"T": 1.3, "P": 2.4, "on": 1, "lag": 0.6, "c": 1}
+
+
+def dosed_model(events, c, **values):
+    constants = [parameter(name, value) for name, value in values.items()]
+    parts = compartment(size=c), species("A", initialAmount=2), parameter("k")
+    decay = initially("k", "A / 4"), reaction("r", "A ->", "c * k * A")
+    return document(*parts, *constants, *decay, *events)
+
+
+@pytest.mark.parametrize(
+    "settings", [{}, {"on": 0, "c": 2}, {"T": 0, "P": 1.7}, {"T": 3.1, "lag": 0.2}, {"lag": 1.5}]
+)
+@pytest.mark.parametrize("name", EVENTS)
+def test_roadrunner_on_events(work, name, settings):
+    """It reads a file with the settings written in, where rdrun is given them by --set."""
+    runner = roadrunner.RoadRunner(dosed_model(EVENTS[name], **CONSTANTS | settings))
+    runner.integrator.relative_tolerance, runner.integrator.absolute_tolerance = 1e-11, 1e-13
+    runner.integrator.maximum_time_step = 0.01  # or it steps over a trigger's pulses
+    theirs = np.array(runner.simulate(0, 40 * 0.317, 41, ["[A]"]))[:, 0]
+    model = work.write("m.xml", dosed_model(EVENTS[name], **CONSTANTS))
+    options = [word for key, value in settings.items() for word in ("--set", f"{key}={value}")]
+    result = work.run("simulate", model, "--to", 12.68, "--every", 0.317, "--tol", 1e-10, *options)
+    error = np.abs(theirs - result.means()["A"]).max() / theirs.max()
+    print(f"libRoadRunner, {name}, {settings}: {error:.1e} of the peak")
     assert error < 1e-6
 
 
@@ -36,8 +72,8 @@ def test_spatial_model_editor(work, name):
     result = work.run("simulate", SPATIAL[name], "--to", 1, "--every", 1, "--tol", 1e-6)
     inside = model.compartments[0].geometry_mask
     errors = []
-    for species, theirs in last.species_concentration.items():
-        ours = np.flip(result.image(species)[-1].reshape(theirs.shape), axis=1)  # Its y runs up.
+    for each, theirs in last.species_concentration.items():
+        ours = np.flip(result.image(each)[-1].reshape(theirs.shape), axis=1)  # Its y runs up.
         errors.append(np.abs(theirs - ours)[inside].max() / np.nanmax(ours))
     print(f"sme, {name}: {max(errors):.1e} of the peak")
     # It has whole pixels where rdrun cuts the disc's cells.
