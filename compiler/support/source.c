@@ -226,7 +226,7 @@ const char *rdc_escape(rdc_arena *arena, const char *text) {
 }
 
 /* The byte that Windows-1252 has for the character at the start of a text, or 0. */
-static char windows_byte(const char *text) {
+static int windows_byte(const char *text) {
     const size_t length = (size_t)rd_character_length(text);
     for (int byte = 0x80; byte <= 0xFF; byte++) {
         char *decoded = NULL;
@@ -235,7 +235,7 @@ static char windows_byte(const char *text) {
             strlen(decoded) == length && memcmp(decoded, text, length) == 0;
         free(decoded);
         if (is_it)
-            return (char)byte;
+            return byte;
     }
     return 0;
 }
@@ -243,9 +243,9 @@ static char windows_byte(const char *text) {
 static void encode_as_windows(char *text) {
     char *out = text;
     while (*text) {
-        const char byte = *text & 0x80 ? windows_byte(text) : 0;
+        const int byte = *text & 0x80 ? windows_byte(text) : 0;
         const int length = byte ? rd_character_length(text) : 1;
-        *out++ = byte ? byte : *text;
+        *out++ = (char)(byte ? byte : *text);
         text += length;
     }
     *out = '\0';

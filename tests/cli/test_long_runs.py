@@ -142,7 +142,8 @@ def test_ranks_give_the_result_of_one_process(work, command, ranks):
     write_chain(work)
     work.model(CHAIN)
     work.write("b.rxn", CHAIN + "A -> C : k3\nparam k3 in [1e-4, 1]\n")
-    work.write("c.rxn", CHAIN.replace(": k1, k2", ": k1, k1").replace("k1, k2 in", "k1 in"))
+    ends_in_a_failed_step = CHAIN.replace("A = 1", "A = 1 + 1e-3 * sqrt(0.4 - k1)")
+    work.write("c.rxn", ends_in_a_failed_step)
     words = [*command.split(), "--starts", 6, "--json"]
     alone = work.call("rdrun", *words, "-o", "alone")
     shared = mpirun(work, "-n", ranks, BUILD / "rdrun", *words, "-o", "team")
