@@ -101,8 +101,8 @@ typedef struct {
 } decoder;
 
 static int64_t next_unit(decoder *in) {
-    if (in->end - in->at < in->width)
-        return in->at == in->end ? END : MALFORMED;
+    if (in->end - in->at < in->width) /* Some programs end wide text with a single NUL byte. */
+        return in->at == in->end || (in->end - in->at == 1 && !*in->at) ? END : MALFORMED;
     int64_t unit = 0;
     for (int i = 0; i < in->width; i++)
         unit = unit << 8 | in->at[in->big_endian ? i : in->width - 1 - i];
@@ -163,10 +163,20 @@ static bool decodes(decoder in) {
     return code == END;
 }
 
+/* Whether only the padding that some programs leave, NUL, Ctrl-Z or line ends, remains. */
+static bool only_padding(decoder in) {
+    int64_t code = 0;
+    while (code == 0 || code == 0x1A || code == '\r' || code == '\n')
+        code = next_character(&in);
+    return code == END;
+}
+
 /* Whether, read this way, the start is well formed and at least a third printable ASCII. */
 static bool looks_wide(decoder in) {
     int count = 0, ascii = 0;
     for (int64_t code; count < 4096 && (code = next_character(&in)) != END; count++) {
+        if (code == 0 && only_padding(in))
+            break;
         if (code <= 0)
             return false;
         ascii += code >= '\t' && code < 0x7F;
@@ -200,14 +210,6 @@ static char *put_utf8(char *out, int64_t code) {
     while (more-- > 0)
         *out++ = (char)(0x80 | (code >> (6 * more) & 0x3F));
     return out;
-}
-
-/* Whether only the padding that some programs leave, NUL or Ctrl-Z, remains. */
-static bool only_padding(decoder in) {
-    int64_t code = 0;
-    while (code == 0 || code == 0x1A)
-        code = next_character(&in);
-    return code == END;
 }
 
 rd_status rd_decode_text(const char *bytes, size_t length, char **text, rd_error *error) {

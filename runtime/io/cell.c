@@ -1,14 +1,16 @@
 /* Numbers as people write them. A point or a comma may be the decimal mark or may group thousands.
  * Most numbers show which; 1,234 does not, and is read only if the rest of the file settles it. */
+#include "runtime/io/cell.h"
+
+#include <ctype.h>
 #include <math.h>
 #include <string.h>
 #include <strings.h>
 
-#include "runtime/io/csv.h"
+#include "runtime/io/clock.h"
 #include "runtime/io/units.h"
 
-enum { LONGEST = 400 };
-#define DIGITS "0123456789"
+enum { LONGEST = 400, SHOWN_BYTES = 60 };
 
 typedef struct {
     char text[LONGEST + 1]; /* in ASCII */
@@ -84,31 +86,50 @@ static bool parse(numeral *number) {
     return has_digits && *at == '\0';
 }
 
-/* Gives the number of parts, 2 or 3, or else 0. The last may have decimals. */
-static int parse_clock(char *text, double parts[3]) {
-    int count = 0;
-    char *at = text;
-    for (; count < 2 && strspn(at, DIGITS) > 0 && *skip_digits(at) == ':'; at++)
-        parts[count++] = rd_parse_double(at, &at);
-    if (count == 0 || strspn(at, DIGITS) != 2)
-        return 0;
-    if (at[2] == ',')
-        at[2] = '.';
-    if (*(at[2] == '.' ? skip_digits(at + 3) : at + 2) != '\0')
-        return 0;
-    parts[count++] = rd_parse_double(at, NULL);
-    return parts[1] < 60 && parts[count - 1] < 60 ? count : 0;
+static bool is_number(rd_cell cell, numeral *number) {
+    return copy_ascii(cell, number->text) && parse(number);
+}
+
+/* A letter, %, or the first byte of °, µ or μ. */
+static bool opens_unit(char c) {
+    return (c >= 'a' && c <= 'z') || (c >= 'A' && c <= 'Z') || c == '%' || c == '\xC2' ||
+           c == '\xCE';
+}
+
+static bool is_exponent(rd_cell cell, int at) {
+    if (at == 0 || at + 1 == cell.length || (cell.text[at] != 'e' && cell.text[at] != 'E'))
+        return false;
+    const char next = cell.text[at + 1];
+    return next == '-' || next == '+' || isdigit((unsigned char)next);
+}
+
+bool rd_cell_split(rd_cell cell, rd_cell *amount, rd_cell *unit) {
+    int at = 0;
+    while (at < cell.length && (!opens_unit(cell.text[at]) || is_exponent(cell, at)))
+        at++;
+    *unit = (rd_cell){cell.text + at, cell.length - at};
+    while (at > 0 && cell.text[at - 1] == ' ')
+        at--;
+    *amount = (rd_cell){cell.text, at};
+    numeral number;
+    return unit->length > 0 && is_number(*amount, &number);
 }
 
 rd_cell_kind rd_cell_classify(rd_cell cell, unsigned *habits) {
     numeral number;
-    double parts[3];
+    rd_cell amount, unit;
     if (!copy_ascii(cell, number.text))
         return RD_CELL_TEXT;
-    if (!parse(&number))
-        return is_missing(number.text)           ? RD_CELL_MISSING
-               : parse_clock(number.text, parts) ? RD_CELL_CLOCK
-                                                 : RD_CELL_TEXT;
+    if (!parse(&number)) {
+        if (is_missing(number.text))
+            return RD_CELL_MISSING;
+        if (rd_is_clock(number.text))
+            return RD_CELL_CLOCK;
+        if (!rd_cell_split(cell, &amount, &unit))
+            return RD_CELL_TEXT;
+        rd_cell_classify(amount, habits);
+        return RD_CELL_QUANTITY;
+    }
     if (habits && !number.is_unclear)
         *habits |= (number.decimal == '.' ? RD_POINT_DECIMAL : 0) |
                    (number.decimal == ',' ? RD_COMMA_DECIMAL : 0) |
@@ -160,15 +181,32 @@ const char *rd_cell_number(rd_cell cell, unsigned column_habits, unsigned file_h
     return NULL;
 }
 
-const char *rd_cell_clock(rd_cell cell, double last_unit, double *seconds) {
-    char text[LONGEST + 1];
-    double parts[3];
-    int count = copy_ascii(cell, text) ? parse_clock(text, parts) : 0;
-    if (count == 0)
-        return "is not a time";
-    if (count == 2 && last_unit == 0)
-        return "is ambiguous: head the column 'time (mm:ss)' or 'time (hh:mm)'";
-    double total = 60 * parts[0] + parts[1];
-    *seconds = count == 3 ? 60 * total + parts[2] : total * last_unit;
-    return NULL;
+bool rd_cell_copy(rd_cell cell, char *text, size_t size) {
+    text[0] = '\0';
+    if ((size_t)cell.length >= size)
+        return false;
+    memcpy(text, cell.text, (size_t)cell.length);
+    text[cell.length] = '\0';
+    return true;
+}
+
+bool rd_same_cell(rd_cell a, rd_cell b) {
+    return a.length == b.length && memcmp(a.text, b.text, (size_t)a.length) == 0;
+}
+
+bool rd_cell_says(rd_cell cell, const char *text) {
+    for (int i = 0; i < cell.length; i++, text++) {
+        if (cell.text[i] != *text)
+            return false;
+        i += *text == '"' && i + 1 < cell.length && cell.text[i + 1] == '"';
+    }
+    return *text == '\0';
+}
+
+int rd_cell_shown(rd_cell cell) {
+    int length = 0;
+    while (length < cell.length && cell.text[length] != '\n' &&
+           (length < SHOWN_BYTES || (cell.text[length] & 0xC0) == 0x80))
+        length++;
+    return length;
 }

@@ -132,6 +132,7 @@ static void read_record(rd_csv_cursor *cursor, rd_record *record) {
             record->cells[column] = cell;
         if (cell.length > 0)
             record->count = column + 1;
+        record->width = cursor->separator == ' ' ? record->count : column + 1;
         if (record->count > RD_TABLE_COLUMNS)
             cursor->at = strchrnul(cursor->at, '\n');
         if (*cursor->at == '\0')
@@ -150,24 +151,59 @@ bool rd_csv_next(rd_csv_cursor *cursor, rd_record *record) {
     return record->count > 0;
 }
 
-rd_cell rd_csv_cell(const rd_record *record, int column) {
-    bool exists = column < record->count && column < RD_TABLE_COLUMNS;
-    return exists ? record->cells[column] : (rd_cell){"", 0};
+/* ---- The separator ---- */
+
+/* What a separator makes of the records near the start. */
+typedef struct {
+    int numbers; /* in the records that it divides */
+    int clean;   /* records that it divides into numbers and labels */
+    int spaced;  /* records in which it leaves numbers that only blanks divide */
+} trial;
+
+/* How many of the cell's words are numbers. */
+static int count_number_words(rd_cell cell, int *words) {
+    int numbers = 0;
+    *words = 0;
+    for (int at = 0; at < cell.length; at++) {
+        const int start = at;
+        while (at < cell.length && !is_blank(cell.text[at]))
+            at++;
+        *words += at > start;
+        numbers +=
+            rd_cell_classify((rd_cell){cell.text + start, at - start}, NULL) >= RD_CELL_NUMBER;
+    }
+    return numbers;
 }
 
-/* Counts the numbers near the start, in records that the separator does divide. */
-static int count_numbers(rd_csv_cursor cursor, rd_record *record) {
-    const char *start = cursor.at;
+static void try_record(const rd_record *record, trial *result) {
     int numbers = 0;
+    bool is_spaced = false;
+    for (int column = 0; column < record->count && column < RD_TABLE_COLUMNS; column++) {
+        if (rd_cell_classify(record->cells[column], NULL) >= RD_CELL_QUANTITY) {
+            numbers++;
+            continue;
+        }
+        int words = 0;
+        const int inside = count_number_words(record->cells[column], &words);
+        is_spaced |= inside > 0 && (inside == words || record->count == 1);
+    }
+    result->spaced += is_spaced;
+    if (record->count < 2)
+        return;
+    result->numbers += numbers;
+    result->clean += numbers > 0 && !is_spaced;
+}
+
+static trial try_separator(rd_csv_cursor cursor, rd_record *record) {
+    const char *start = cursor.at;
+    trial result = {0};
     for (int i = 0; i < SAMPLE_RECORDS && cursor.at - start < SAMPLE_BYTES; i++) {
         if (!rd_csv_next(&cursor, record))
             break;
-        if (record->count < 2 || record->is_comment)
-            continue;
-        for (int column = 0; column < record->count && column < RD_TABLE_COLUMNS; column++)
-            numbers += rd_cell_classify(record->cells[column], NULL) >= RD_CELL_NUMBER;
+        if (!record->is_comment)
+            try_record(record, &result);
     }
-    return numbers;
+    return result;
 }
 
 rd_csv_cursor rd_csv_start(const char *text, rd_record *scratch) {
@@ -175,12 +211,17 @@ rd_csv_cursor rd_csv_start(const char *text, rd_record *scratch) {
         return (rd_csv_cursor){text + 6, 2, text[4]};
     /* A tie goes to the earlier: 0,5;1,5 has two numbers by either separator. */
     rd_csv_cursor best = {text, 1, ','};
-    int most = 0;
+    trial most = {0};
     for (const char *separator = "\t;| ,"; *separator; separator++) {
-        rd_csv_cursor cursor = {text, 1, *separator};
-        int numbers = count_numbers(cursor, scratch);
-        if (numbers > most) {
-            most = numbers;
+        /* Where tabs do the job, the spaces in `Region 1` or `1 234` belong to their cells. */
+        if (*separator == ' ' && most.clean > most.spaced)
+            continue;
+        const rd_csv_cursor cursor = {text, 1, *separator};
+        const trial result = try_separator(cursor, scratch);
+        /* 2024-03-01 10:15,7 has two by either, too, but only the comma leaves no loose ends. */
+        const bool wins_tie = best.separator == ' ' && result.spaced == 0;
+        if (result.numbers + wins_tie > most.numbers) {
+            most = result;
             best = cursor;
         }
     }

@@ -8,6 +8,7 @@
 #include <string.h>
 #include <strings.h>
 
+#include "runtime/io/csv.h"
 #include "runtime/io/units.h"
 
 #define JOINERS " \t\n_,./:"
@@ -23,10 +24,6 @@ static void copy_unit(const char *text, char *unit, size_t size) {
     snprintf(unit, size, "%.*s", (int)length, text);
 }
 
-static bool copy_cell(rd_cell cell, char *text, size_t size) {
-    return (size_t)cell.length < size && snprintf(text, size, "%.*s", cell.length, cell.text) >= 0;
-}
-
 /* What follows the words at the start of the text, in any case and however joined; else null. */
 static const char *after_words(const char *text, const char *words) {
     for (; *words; words++) {
@@ -39,8 +36,9 @@ static const char *after_words(const char *text, const char *words) {
 }
 
 static bool set_time_unit(rd_heading *heading) {
-    static const char *const clocks[] = {"mm:ss", "m:ss",  "min:s",    "min:sec", "hh:mm",
-                                         "h:mm",  "h:min", "hh:mm:ss", "h:mm:ss", "h:m:s"};
+    static const char *const clocks[] = {"mm:ss",   "m:ss",  "min:s",     "min:sec",
+                                         "hh:mm",   "h:mm",  "h:min",     "hh:mm:ss",
+                                         "h:mm:ss", "h:m:s", "d.hh:mm:ss"};
     heading->scale = heading->unit[0] ? rd_seconds_per(heading->unit) : 1;
     for (size_t i = 0; i < sizeof clocks / sizeof *clocks; i++) {
         if (strcasecmp(heading->unit, clocks[i]) == 0) {
@@ -59,10 +57,10 @@ static void take_unit(rd_heading *heading, const char *rest, const char *below) 
 }
 
 static bool read_time(const char *text, const char *below, rd_heading *heading) {
-    static const char *const names[] = {"time",       "times",         "zeit",    "temps",
-                                        "tiempo",     "tempo",         "tijd",    "tid",
-                                        "czas",       "elapsed time",  "elapsed", "time elapsed",
-                                        "time stamp", "relative time", "t"};
+    static const char *const names[] = {"time",       "times",         "zeit",      "temps",
+                                        "tiempo",     "tempo",         "tijd",      "tid",
+                                        "czas",       "elapsed time",  "elapsed",   "time elapsed",
+                                        "time stamp", "relative time", "date time", "t"};
     enum { COUNT = sizeof names / sizeof *names };
     for (size_t i = 0; i < COUNT; i++) {
         const char *rest = after_words(text, names[i]);
@@ -109,9 +107,8 @@ static bool read_position(const char *text, const char *below, rd_heading *headi
 rd_heading rd_heading_read(rd_cell heading, rd_cell below) {
     char text[128], under[48];
     rd_heading read;
-    if (!copy_cell(below, under, sizeof under))
-        under[0] = '\0';
-    if (copy_cell(heading, text, sizeof text) &&
+    rd_cell_copy(below, under, sizeof under);
+    if (rd_cell_copy(heading, text, sizeof text) &&
         (read_time(text, under, &read) || read_position(text, under, &read)))
         return read;
     return (rd_heading){.role = RD_ROLE_VALUE, .scale = 1};
@@ -122,7 +119,7 @@ rd_heading rd_heading_of_times(rd_cell heading) {
     char text[128];
     if (read.role == RD_ROLE_TIME)
         return read;
-    if (copy_cell(heading, text, sizeof text)) {
+    if (rd_cell_copy(heading, text, sizeof text)) {
         for (const char *word = text; *word; word += strspn(word, JOINERS "([")) {
             read = (rd_heading){.role = RD_ROLE_TIME};
             copy_unit(word, read.unit, sizeof read.unit);
@@ -137,10 +134,16 @@ rd_heading rd_heading_of_times(rd_cell heading) {
 bool rd_is_unit(rd_cell cell) {
     char text[48];
     rd_heading heading = {0};
-    if (!copy_cell(cell, text, sizeof text))
+    if (!rd_cell_copy(cell, text, sizeof text))
         return false;
     copy_unit(text, heading.unit, sizeof heading.unit);
     return heading.unit[0] && (set_time_unit(&heading) || rd_microns_per(heading.unit) > 0);
+}
+
+double rd_seconds_in(rd_cell unit) {
+    char text[48];
+    rd_cell_copy(unit, text, sizeof text);
+    return strcmp(text, "m") == 0 ? 60 : rd_seconds_per(text);
 }
 
 /* ---- Positions in capitals ---- */

@@ -4,9 +4,14 @@
 
 #include <stdbool.h>
 
-#include "runtime/io/csv.h"
+#include "runtime/io/cell.h"
+#include "runtime/io/table.h"
 
 typedef enum { RD_ROLE_X, RD_ROLE_Y, RD_ROLE_Z, RD_ROLE_TIME, RD_ROLE_VALUE } rd_column_role;
+
+/* The rank of `t`, `time` and the like. `T` and `hours` have less, as they may be something else.
+ */
+enum { RD_RANK_NAMED = 3 };
 
 typedef struct {
     rd_column_role role;
@@ -28,5 +33,8 @@ void rd_infer_positions(rd_table *table);
 
 /* Whether a cell is nothing but a unit of time or length, with or without brackets. */
 bool rd_is_unit(rd_cell cell);
+
+/* The seconds in a unit that follows a number in a time, as in `30 min` or `1h30m`; else 0. */
+double rd_seconds_in(rd_cell unit);
 
 #endif

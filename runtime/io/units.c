@@ -2,6 +2,7 @@
 #include "runtime/io/units.h"
 
 #include <locale.h>
+#include <math.h>
 #include <stdlib.h>
 #include <string.h>
 #include <strings.h>
@@ -50,6 +51,11 @@ double rd_seconds_per(const char *unit) {
         {86400, "d day tag tage jour "},
         {0, NULL}};
     return look_up(times, unit);
+}
+
+/* Dividing makes 9 ms exactly the 0.009 s of a model file, which multiplying does not. */
+double rd_scaled(double value, double size) {
+    return size > 0 && size < 1 ? value / round(1 / size) : value * size;
 }
 
 double rd_parse_double(const char *text, char **end) {

@@ -122,7 +122,7 @@ static bool drop_outside(rd_builder *builder, const rd_observation *observation,
         if (probe_of[chosen[i]] >= 0)
             chosen[kept++] = chosen[i];
         else if (line == 0)
-            line = table->table.lines[chosen[i]];
+            line = rd_table_line(&table->table, chosen[i]);
     }
     int total = *count, outside = total - kept;
     const rd_lattice *lattice = &builder->experiment->grid.lattice;

@@ -66,6 +66,137 @@ static void dialects_give_the_clean_result(void **state) {
         expect_table(files[i], "<t>=0,60; A=1.5,-2.25");
 }
 
+static void what_instruments_write_gives_the_clean_result(void **state) {
+    (void)state;
+    static const char *const files[] = {
+        "Version,3.1\nTime,10:15:00 AM\nReader,X\n\n600\n\nTime,A\n0:00:00,1.5\n0:01:00,-2.25\n",
+        "Time,10:15:00\n96,wells\nTime,A\n0,1.5\n60,-2.25\n",
+        "Read 2 of 3 at 37 C in 96 wells for 1 h\ntime\tA\n0\t1.5\n60\t-2.25\n",
+        "time,A\n0,1.5\n60,-2.25\n\nResults\n,1,2,3\nMax V,0.1,0.2,0.3\n",
+        "time,A\n0,1.5\n60,-2.25\n\n96 wells read\n600\n",
+        "time,A\n0,1.5\n60,-2.25\n~End\nOriginal Filename: run 3\n",
+        "time,A\n0,1.5\n60,-2.25\nMean,-0.375\nSD,2.65\n",
+        "time,A\n0s,1.5\n60s,-2.25\n",
+        "time;A\n0;1,5\n1,0 min;-2,25\n",
+        "Time (h),A\n0 h 0 min,1.5\n0h1m,-2.25\n",
+        "time,A\n0 s,1.5 mM\n60 s,-2.25 mM\n",
+        "time,A\n0 days 00:00:00,1.5\n0 days 00:01:00,-2.25\n",
+        "time,A\n0.00:00:00,1.5\n0.00:01:00,-2.25\n",
+        "Time [s],0,60\nA,1.5,-2.25\n",
+        "Plate,7\n\nTime (min);0;1\nA;1,5;-2,25\n\nEnd Time:;10:15:00\n",
+        "Well,Content,Raw,Raw\n,Time [s],0,60\nA,Sample X1,1.5,-2.25\n",
+        "Well\t0s\t60s\nA\t1.5\t-2.25\n",
+        "Time,0:00:00,0:01:00\nA,1.5,-2.25\n",
+    };
+    for (size_t i = 0; i < COUNT(files); i++)
+        expect_table(files[i], "<t>=0,60; A=1.5,-2.25");
+    expect_table("Cycle Nr.,1,2\nTime [s],0,60\nA1,1,OVER\n",
+                 "Cycle Nr.=1,2; <t>=0,60; A1=line 3, column 3: 'OVER' is not a number");
+    expect_table("t\tMean Region 1 Ch 2\tcell\n0\t1 234\tcell 1 of 2\n",
+                 "<t>=0; Mean Region 1 Ch 2=1234; cell=line 2");
+    expect_table("t,x,A\n0,500 nm,1\n", "<t>=0; <x>=0.5; A=1");
+    expect_table("t,dose\n0,10 nM\n1,1 µM\n",
+                 "<t>=0,1; dose=line 2, column 'dose': '10 nM' is not");
+    expect_table(" ,Label,Area\n1,a,5\n2,b,7\n3,Mean,6\n4,SD,1\n5,Min,5\n6,Max,7\n",
+                 "Label=line 2, column 'Label': 'a' is not a number; Area=5,7");
+    expect_table("t,A,kind\n0,1,mean\n0,2,sd\n1,3,mean\n1,4,sd\n",
+                 "<t>=0,0,1,1; A=1,2,3,4; kind=line");
+}
+
+static void tables_need_no_time(void **state) {
+    (void)state;
+    static const char *const files[] = {
+        "S,v\n1,2\n3,4\n", "Assay,7\nVersion,3.1\n\n600\n\nS,v\n1,2\n3,4\n",
+        "Title,rates\nVersion,3.1\nS,v\n1,2\n3,4\n\nVmax,5\n", "# S,v\n1,2\n3,4\n"};
+    for (size_t i = 0; i < COUNT(files); i++)
+        expect_table(files[i], "S=1,3; v=2,4");
+    expect_table("v,strain,kind\n1,wt,a\nNA,wt,b\n3,ko,c\n", "v=1,nan,3; strain=line 2");
+    expect_table("strain,kind,v\nwt,a,1\nwt,b,NA\nko,c,3\nko,c,4\n", "strain=line 2");
+    expect_table("A\n1\noops\n2\n3\n", "A=line 3, column 'A': 'oops'");
+}
+
+static void of_two_time_columns_the_true_one_is_taken(void **state) {
+    (void)state;
+    expect_table("Time\tTime [s]\n1\t0\n2\t0.25\n", "Time=1,2; <t>=0,0.25");
+    expect_table("Time,Elapsed (ms)\n0,0\n1,250\n", "Time=0,1; <t>=0,0.25");
+    expect_table("time,t (ms)\n0,50\n1,50\n", "<t>=0,1; t (ms)=50,50");
+    expect_table("Time (min),Time (s)\n0,0\n0.33,20\n", "Time (min)=0,0.33; <t>=0,20");
+    expect_table("time,A,time,B\n0,1,0,2\n", "<t>=0; A=1; time=0; B=2");
+    expect_table("Time (s),Time\n0,10:15:00\n20,10:15:20\n", "<t>=0,20; Time=line 2");
+    expect_table("Elapsed (s),Time\n0,10:15 AM\n60,10:16 AM\n", "<t>=0,60; Time=line 2");
+}
+
+static void expect_times(const char *cells, const char *expected, const char *note) {
+    char text[256] = "A,time\n", shown[128] = "";
+    for (const char *at = cells; *at; at += strspn(at, "|")) {
+        const int length = (int)strcspn(at, "|");
+        snprintf(text + strlen(text), sizeof text - strlen(text), "1,\"%.*s\"\n", length, at);
+        at += length;
+    }
+    rd_table table;
+    rd_error error;
+    expect_ok(read_text(text, &table, &error), &error);
+    for (int row = 0; row < table.row_count; row++)
+        snprintf(shown + strlen(shown), sizeof shown - strlen(shown), "%s%g", row ? " " : "",
+                 table.columns[1].values[row] / 3600);
+    assert_string_equal(shown, expected);
+    const char *said = table.notes.first ? table.notes.first->message : "";
+    if (note ? !strstr(said, note) : *said)
+        fail_msg("%s\nwas read with the note '%s'", text, said);
+    rd_table_free(&table);
+}
+
+static void clocks_count_on_past_midnight(void **state) {
+    (void)state;
+    expect_times("23:00:00|1.00:00:00|1.03:30:00", "23 24 27.5", NULL);
+    expect_times("23:00:00|1 day, 3:00:00|50:00:00", "23 27 50", NULL);
+    expect_times("23:00:00|23:30:00|0:00:00|0:30:00", "23 23.5 24 24.5", "passes midnight");
+    expect_times("11:30 PM|12:00 AM|12:30 AM|1:00 am", "23.5 24 24.5 25", "passes midnight");
+    expect_times("0:00:00|9:00:00|18:00:00|3:00:00|12:00:00|21:00:00|6:00:00", "0 9 18 27 36 45 54",
+                 "passes midnight");
+    expect_times("23:30:00|0:30:00|23:30:00|0:30:00", "23.5 23.5 24.5 24.5", "passes midnight");
+    expect_times("2024-02-29T01:00:00|2024-02-28 23:00|01.03.2024 00:00", "23 25 48", NULL);
+    expect_times("2024-03-31T01:30:00+01:00|2024-03-31T03:30:00+02:00", "0.5 1.5", NULL);
+    /* These have not turned: a sample next day, replicates, and rows in no order. */
+    expect_times("0:00:00|1:00:00|22:00:00", "0 1 22", NULL);
+    expect_times("0:00:00|1:00:00|14:00:00|0:00:00|1:00:00", "0 0 1 1 14", NULL);
+    expect_times("0:00:00|8:00:00|16:00:00|0:00:00|8:00:00|16:00:00", "0 0 8 8 16 16",
+                 "read as replicates");
+    expect_times("17:00:00|18:00:00|9:00:00", "9 17 18", "goes back at line 4");
+}
+
+static void blank_headings_are_replicates(void **state) {
+    (void)state;
+    rd_table table;
+    rd_error error;
+    expect_ok(read_text("t,A,,,B,,,C,,\n0,1,,3,4,5,,6,dim,\n", &table, &error), &error);
+    static const int counts[] = {1, 3, 0, 0, 2, 0, 1, 1};
+    assert_int_equal(table.column_count, COUNT(counts));
+    for (int i = 0; i < table.column_count; i++)
+        assert_int_equal(table.columns[i].replicate_count, counts[i]);
+    rd_table_free(&table);
+}
+
+static void padding_is_no_data(void **state) {
+    (void)state;
+    static const char narrow[] = "t\r\n1\r\n\0\r\n", wide[] = "t\0\n\0001\0\n\0\0";
+    const struct {
+        const char *bytes;
+        size_t size;
+    } files[] = {{narrow, sizeof narrow - 1}, {wide, sizeof wide - 1}, {wide, sizeof wide}};
+    for (size_t i = 0; i < COUNT(files); i++) {
+        FILE *file = fopen("t.csv", "w");
+        assert_non_null(file);
+        fwrite(files[i].bytes, 1, files[i].size, file);
+        fclose(file);
+        rd_table table;
+        rd_error error;
+        expect_ok(rd_table_read("t.csv", &table, &error), &error);
+        assert_int_equal(table.row_count, 1);
+        rd_table_free(&table);
+    }
+}
+
 static void time_headings_are_converted(void **state) {
     (void)state;
     static const char *const cases[][2] = {
@@ -102,7 +233,8 @@ static void rows_are_sorted_stably_and_keep_their_lines(void **state) {
     rd_table table;
     rd_error error;
     expect_ok(read_text(text, &table, &error), &error);
-    assert_memory_equal(table.lines, ((int[]){4, 6, 2, 5}), 4 * sizeof(int));
+    assert_memory_equal(table.order, ((int[]){1, 3, 0, 2}), 4 * sizeof(int));
+    assert_int_equal(rd_table_line(&table, 0), 4);
     rd_table_free(&table);
 }
 
@@ -138,7 +270,20 @@ static void bad_tables_name_the_cause(void **state) {
          "line 2 has 4 cells, but line 1 has 2; if numbers have decimal commas"},
         {"time A B\n0 1 2\n1 2\n", "write NA"},
         {"time,A\n0,1\n,2\n", "line 3, column 'time': '' is no time"},
-        {"time,A\n0,1\nMean,2\n", "line 3, column 'time': 'Mean' is not a number"},
+        {"time,A\n0,1\nlater,2\n", "line 3, column 'time': 'later' is not a number"},
+        {"time,A\n0,1\n\n1O,2\n", "line 4, column 'time': '1O' is not a number"},
+        {"time,A\n0,1\n\nDrug added\n1,2\n", "delete the line or start it with #"},
+        {"time,A\n0,1\n\nResults,a,b\n1,2\n", "delete it or start it with #"},
+        {"time,A\n0,1,bubble\n", "but line 1 has 2; give every column a heading"},
+        {"time,A\n0,1\n\nGFP\ntime,B\n0,2\n", "holds a second table, from line 5"},
+        {"time,A\n0,1\ntime,A\n0,2\n", "holds a second table, from line 3"},
+        {"S,v\n1,1\n\nMutant\nS,v\n1,2\n2,3\n", "holds a second table, from line 5"},
+        {"Time [s],0,60\nA1,1,2\n\nTime [s],0,60\nA1,3,4\n", "a second table, from line 4"},
+        {"Time [s],0,60\nA1,1,2,3\n", "give every column a time"},
+        {"time,A\n1/3/2024 10:15,1\n", "day and month could be either way round"},
+        {"time,A\n2024-03-01 10:15,1\n10:16:00,1\n", "give a date in every row"},
+        {"time,A\n5 min,1\n10,1\n", "'10' has no unit"},
+        {"time,A\n5 cycles,1\n", "or a time in ms, s, min, h or d"},
         {"time,A\n0,\"1\n1,2\n", "line 2: a quotation mark is never closed"},
         {"time,A,label\n,1,a\n1,2,b\n", "line 2, column 'time'"},
         {"time,A\nframes,mM\n1,1\n", "is in 'frames'"},
@@ -146,7 +291,7 @@ static void bad_tables_name_the_cause(void **state) {
         {"Time (frames),A\n1,1\n", "is in 'frames', which is not a known unit"},
         {"t,x (px),A\n1,1,1\n", "use nm, um or mm"},
         {"t,x,A\n1,2,3\n1,,1\n", "line 3, column 'x'"},
-        {"time,A,time,B\n0,1,0,1\n", "two time columns, 1 ('time') and 3 ('time')"},
+        {"time,A,time,B\n0,1,5,1\n", "two time columns, 1 ('time') and 3 ('time')"},
         {"PK\3\4", "save the sheet as CSV"}};
     for (size_t i = 0; i < COUNT(cases); i++) {
         rd_table table;
@@ -246,6 +391,12 @@ static void limits(void **state) {
 int main(void) {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(dialects_give_the_clean_result),
+        cmocka_unit_test(what_instruments_write_gives_the_clean_result),
+        cmocka_unit_test(tables_need_no_time),
+        cmocka_unit_test(of_two_time_columns_the_true_one_is_taken),
+        cmocka_unit_test(clocks_count_on_past_midnight),
+        cmocka_unit_test(blank_headings_are_replicates),
+        cmocka_unit_test(padding_is_no_data),
         cmocka_unit_test(time_headings_are_converted),
         cmocka_unit_test(positions_are_converted_and_species_left_alone),
         cmocka_unit_test(rows_are_sorted_stably_and_keep_their_lines),
