@@ -36,7 +36,9 @@ const char *rdc_leaf_name(const rdc_model *model, const rdc_expr *leaf) {
         return axes[leaf->index];
     case RDC_COLUMN: {
         rdc_column c = model->columns.items[leaf->index];
-        return c.column ? rdc_format(&model->context->arena, "%s.%s", c.data, c.column) : c.data;
+        rdc_arena *arena = &model->context->arena;
+        const char *name = c.column ? rdc_format(arena, "%s.%s", c.data, c.column) : c.data;
+        return c.text ? rdc_format(arena, "(%s == \"%s\")", name, c.text) : name;
     }
     case RDC_INPUT:
         return model->inputs.items[leaf->index].name.text;

@@ -49,6 +49,8 @@ typedef struct {
 
 typedef struct {
     const char *data, *column; /* column is null for an image */
+    rd_column_reading reading;
+    const char *text; /* that it is matched with, or null */
 } rdc_column;
 
 typedef struct {

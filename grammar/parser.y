@@ -100,7 +100,7 @@ static rdc_syntax *chain(rdc_context *context, rdc_span span, rdc_syntax *a, cha
 %token FORWARD "forward" BACKWARD "backward" BOX "box" MASK "mask" AUTO "auto" WHERE "where"
 %token PIXEL "pixel" FROM "from" TO "to" EVERY "every" AXIS "axis" TIMES "times" FRAMES "frames"
 %token CHANNEL "channel" SLICE "slice" MEAN "mean" BIN "bin" NOISE "noise" GAIN "gain" PER "per"
-%token FRAME "frame" BLUR "blur" RELAXED "relaxed" SIGNED "signed" INTEGRAL "integral"
+%token FRAME "frame" BLUR "blur" RELAXED "relaxed" SIGNED "signed" INTEGRAL "integral" HOLD "hold"
 %token PARAM "param" LET "let" DIFFUSION "diffusion" INITIAL "initial" INPUT "input"
 %token VOLUME "volume" DEFAULT "default" DOMAIN "domain" TIME "time" AT "at" DATA "data"
 %token OBSERVE "observe" OUTPUT "output" OBJECTIVE "objective" ASSUMPTIONS "assumptions"
@@ -235,6 +235,7 @@ data_option:
 | "slice" expr          { OPTION(SLICE, @$, ONE($2)); }
 | "bin" expr            { OPTION(BIN, @$, ONE($2)); }
 | "mean"                { OPTION(MEAN, @$, NONE); }
+| "hold"                { OPTION(HOLD, @$, NONE); }
 
 comparison: expr { s->value = $1; } | expr "~" expr { s->value = $1; s->values = ONE($3); }
 

@@ -186,13 +186,22 @@ typedef struct {
     const char *times_path;
     int first_frame, last_frame, channel, slice; /* from 1 */
     int mean, bin;
+    int hold; /* each value lasts until the next */
     rd_place place;
 } rd_data_spec;
 
-/* `movie` or `run.signal` in an expression. */
+typedef enum {
+    RD_READ_NUMBER,
+    RD_READ_MATCH,        /* 1 where the cell is the given text, and else 0 */
+    RD_READ_NUMBER_IF_ANY /* a column of text is no error, and equals no number */
+} rd_column_reading;
+
+/* `movie`, `run.signal` or `run.strain == "wt"` in an expression. */
 typedef struct {
     int data;           /* index into rd_experiment_spec.data */
     const char *column; /* null if none is named */
+    rd_column_reading reading;
+    const char *text; /* to match */
     rd_place place;
 } rd_column_spec;
 
@@ -247,6 +256,13 @@ typedef struct {
     const rd_expr *value;
 } rd_output_spec;
 
+/* A comparison in a rate, an input, an initial value or an event, of position, time or data and of
+ * known parameters. Set-up warns of one that never holds. */
+typedef struct {
+    const rd_expr *truth;
+    int is_equality;
+} rd_condition_spec;
+
 /* Complete in itself: what stands outside the experiments is repeated in each. */
 typedef struct {
     const char *name;                /* null in a model without experiments */
@@ -261,6 +277,8 @@ typedef struct {
      * of parameters, or a step function of t and parameters. */
     int switch_count;
     const rd_expr *const *switches;
+    int condition_count;
+    const rd_condition_spec *conditions; /* each after its parts */
     int data_count, column_count, event_count, observation_count, output_count;
     const rd_data_spec *data;
     const rd_column_spec *columns;

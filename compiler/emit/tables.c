@@ -3,6 +3,7 @@
 #include <math.h>
 #include <string.h>
 
+#include "compiler/analysis/conditions.h"
 #include "compiler/emit/emit.h"
 
 typedef struct {
@@ -262,10 +263,12 @@ static const char *data(tables *t, const rdc_data *d) {
     whole(&r, "slice", s->slice);
     whole(&r, "mean", s->mean);
     whole(&r, "bin", s->bin);
+    whole(&r, "hold", s->hold);
     return finish_at(t, &r, d->span);
 }
 
 static const char *column(tables *t, const rdc_experiment *x, int index) {
+    static const char *const readings[] = {"0", "RD_READ_MATCH", "RD_READ_NUMBER_IF_ANY"};
     rdc_column c = t->model->columns.items[index];
     const rdc_span *use = rdc_find(&t->model->column_uses,
                                    rdc_format(t->arena, "%d:%d", t->writer.experiment, index));
@@ -276,6 +279,8 @@ static const char *column(tables *t, const rdc_experiment *x, int index) {
     rdc_text r = {.arena = t->arena};
     whole(&r, "data", source);
     string(&r, "column", c.column);
+    member(&r, "reading", readings[c.reading]);
+    string(&r, "text", c.text);
     return finish_at(t, &r, *use);
 }
 
@@ -341,6 +346,18 @@ static void protocol(tables *t, rdc_text *r, const rdc_experiment *x) {
     array(t, r, "outputs", "const rd_output_spec", outputs);
 }
 
+static void conditions(tables *t, rdc_text *r) {
+    rdc_strings items = {0};
+    rdc_formulas all = rdc_find_conditions(t->model, t->network, t->writer.experiment);
+    for (int i = 0; i < all.count; i++) {
+        const char *text = rdc_expr_text(t->model, all.items[i].expr);
+        ADD(items, rdc_format(t->arena, "{%s, %d}", rdc_c_formula(&t->writer, all.items[i], text),
+                              all.items[i].expr->op == RDC_EQUAL));
+    }
+    whole(r, "condition_count", items.count);
+    array(t, r, "conditions", "const rd_condition_spec", items);
+}
+
 /* Last, since the columns are those that the experiment's expressions have read. */
 static void data_and_columns(tables *t, rdc_text *r, const rdc_experiment *x) {
     rdc_strings files = {0}, columns = {0};
@@ -368,6 +385,7 @@ static const char *experiment(tables *t, int index) {
     member(&r, "domain", domain(t, x));
     member(&r, "time", time_span(t, x));
     protocol(t, &r, x);
+    conditions(t, &r);
     data_and_columns(t, &r, x);
     return finish_at(t, &r, x->name.span);
 }

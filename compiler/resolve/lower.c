@@ -45,12 +45,57 @@ static void report_function(rdc_resolver *r, rdc_name name) {
         rdc_help(r->context, "did you mean '%s'?", nearest.best);
 }
 
+static rdc_expr *first_unknown(rdc_resolver *r, rdc_expr *expr) {
+    rdc_exprs nodes = rdc_walk(r->graph, &expr, 1);
+    for (int i = 0; i < nodes.count; i++)
+        if (nodes.items[i]->op == RDC_PARAMETER &&
+            r->model->parameters.items[nodes.items[i]->index].entry.state == RD_UNKNOWN)
+            return nodes.items[i];
+    return NULL;
+}
+
+static bool is_quoted(const rdc_syntax *syntax) {
+    return syntax->kind == RDC_SYNTAX_NAME && syntax->name.is_quoted && !syntax->name.is_bracketed;
+}
+
+/* `d.strain == "wt"`. Quotes also spell names, so where the text is the name of a known value, only
+ * the file can tell what is meant: a column of text is matched with the text, and a column of
+ * numbers with the value. */
+static rdc_expr *compare_with_quoted(rdc_resolver *r, rdc_site site, const rdc_syntax *other,
+                                     const rdc_syntax *quoted) {
+    const char *text = quoted->name.text;
+    const bool has_value = rdc_has_value(r, site, text);
+    rdc_expr *left = rdc_lower(r, site, other);
+    if (left->op == RDC_INVALID)
+        return left;
+    const rdc_column *column =
+        left->op == RDC_COLUMN ? &r->model->columns.items[left->index] : NULL;
+    if (!column || column->reading != RD_READ_NUMBER || (has_value && !column->column))
+        return RDC_OP(r->graph, RDC_EQUAL, left, rdc_lower(r, site, quoted));
+    rdc_expr *match = rdc_read_column_as(r, site, left, RD_READ_MATCH, text, other->span);
+    rdc_expr *value = has_value ? rdc_lower(r, site, quoted) : NULL;
+    if (!value || (value->reads & RDC_READS(RDC_SPECIES)) || first_unknown(r, value))
+        return match;
+    rdc_expr *number = rdc_read_column_as(r, site, left, RD_READ_NUMBER_IF_ANY, NULL, other->span);
+    return RDC_OP(r->graph, RDC_IF, match, match, RDC_OP(r->graph, RDC_EQUAL, number, value));
+}
+
 static rdc_expr *lower_call(rdc_resolver *r, rdc_site site, const rdc_syntax *syntax) {
     rdc_op op = operation_named(syntax->name.text);
+    rdc_syntax *const *sides = syntax->operands.items;
+    if (op == RDC_EQUAL && is_quoted(sides[1]))
+        return compare_with_quoted(r, site, sides[0], sides[1]);
+    if (op == RDC_EQUAL && is_quoted(sides[0]))
+        return compare_with_quoted(r, site, sides[1], sides[0]);
     int count = syntax->operands.count, arity = rdc_describe(op).arity;
     rdc_expr **operands = RDC_NEW(r->arena, rdc_expr *, count + 3);
-    for (int i = 0; i < count; i++)
-        operands[i] = rdc_lower(r, site, syntax->operands.items[i]);
+    for (int i = 0; i < count; i++) {
+        operands[i] = rdc_lower(r, site, sides[i]);
+        if (op == RDC_EQUAL && i == 1 && operands[0]->op == RDC_COLUMN &&
+            operands[1]->op == RDC_INVALID && sides[1]->kind == RDC_SYNTAX_NAME)
+            rdc_help(r->context, "to compare with text, put it in quotes: \"%s\"",
+                     sides[1]->name.text);
+    }
     if (op == RDC_INVALID) {
         report_function(r, syntax->name);
         return rdc_invalid(r);
@@ -135,15 +180,6 @@ static const char *describe_leaf(rdc_resolver *r, const rdc_expr *leaf) {
         [RDC_COLUMN] = "the data",       [RDC_INPUT] = "the input",
         [RDC_VARIANT] = "the varying"};
     return rdc_format(r->arena, "%s '%s'", kinds[leaf->op], rdc_leaf_name(r->model, leaf));
-}
-
-static rdc_expr *first_unknown(rdc_resolver *r, rdc_expr *expr) {
-    rdc_exprs nodes = rdc_walk(r->graph, &expr, 1);
-    for (int i = 0; i < nodes.count; i++)
-        if (nodes.items[i]->op == RDC_PARAMETER &&
-            r->model->parameters.items[nodes.items[i]->index].entry.state == RD_UNKNOWN)
-            return nodes.items[i];
-    return NULL;
 }
 
 rdc_expr *rdc_restrict(rdc_resolver *r, rdc_formula formula, unsigned allowed, const char *what) {

@@ -72,7 +72,8 @@ static rdc_expr *column_leaf(rdc_resolver *r, const rdc_scope *scope, rdc_column
                              rdc_span span) {
     rdc_model *model = r->model;
     const char *key =
-        column.column ? rdc_format(r->arena, "%s\n%s", column.data, column.column) : column.data;
+        rdc_format(r->arena, "%s\n%d%d%s\n%s", column.data, column.reading, column.column != NULL,
+                   column.column ? column.column : "", column.text ? column.text : "");
     int index = rdc_find_index(&r->columns, key);
     if (index < 0) {
         index = model->columns.count;
@@ -84,6 +85,26 @@ static rdc_expr *column_leaf(rdc_resolver *r, const rdc_scope *scope, rdc_column
         rdc_insert(r->arena, &model->column_uses, key,
                    memcpy(RDC_NEW(r->arena, rdc_span, 1), &span, sizeof span));
     return rdc_leaf(r->graph, RDC_COLUMN, index);
+}
+
+rdc_expr *rdc_read_column_as(rdc_resolver *r, rdc_site site, const rdc_expr *leaf,
+                             rd_column_reading reading, const char *text, rdc_span use) {
+    rdc_column column = r->model->columns.items[leaf->index];
+    column.reading = reading;
+    column.text = text;
+    if (site.scope)
+        return column_leaf(r, site.scope, column, use);
+    rdc_expr *shared = NULL;
+    for (int e = 0; e < r->model->experiment_count; e++)
+        shared = column_leaf(r, &r->scopes[e], column, use);
+    return shared;
+}
+
+bool rdc_has_value(rdc_resolver *r, rdc_site site, const char *name) {
+    if (!site.scope)
+        return rdc_find(&r->outer.names, name) || rdc_find(&r->overridden, name);
+    return rdc_look_up(r, site.scope, name) || rdc_find(&site.scope->outputs, name) ||
+           rdc_find(&r->outer.outputs, name);
 }
 
 static rdc_expr *report_cycle(rdc_resolver *r, const char *name, rdc_span use) {
@@ -103,7 +124,7 @@ static rdc_expr *define(rdc_resolver *r, rdc_site site, const rdc_symbol *symbol
     if (!s || s->kind == RDC_STATEMENT_PARAM)
         return rdc_parameter_value(r, site.scope, symbol);
     if (s->kind == RDC_STATEMENT_DATA)
-        return column_leaf(r, site.scope, (rdc_column){symbol->name.text, NULL}, use);
+        return column_leaf(r, site.scope, (rdc_column){.data = symbol->name.text}, use);
     if (s->kind == RDC_STATEMENT_INPUT)
         return rdc_lower_formula(r, site.scope, s->value, RDC_OF_PLACE, "an input").expr;
     return rdc_lower(r, site, s->value);
@@ -143,7 +164,8 @@ static rdc_expr *in_experiment(rdc_resolver *r, rdc_site site, const rdc_syntax 
     if (syntax->kind == RDC_SYNTAX_NAME)
         return symbol ? rdc_meaning(r, site, symbol, name.span) : undefined(r, site.scope, name);
     if (symbol && symbol->statement && symbol->statement->kind == RDC_STATEMENT_DATA)
-        return column_leaf(r, site.scope, (rdc_column){name.text, syntax->column}, syntax->span);
+        return column_leaf(r, site.scope, (rdc_column){.data = name.text, .column = syntax->column},
+                           syntax->span);
     if (!symbol && !rdc_find(&r->molecules, name.text))
         return undefined(r, site.scope, name);
     rdc_error(r->context, syntax->span, "'%s' is not a table, so it has no column '%s'", name.text,

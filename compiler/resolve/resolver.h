@@ -64,6 +64,11 @@ bool rdc_is_doubtful(const rdc_resolver *r, const char *name);
 
 /* ---- names.c ---- */
 
+/* Whether the name is that of a parameter, a let, an input, data or an output. */
+bool rdc_has_value(rdc_resolver *r, rdc_site site, const char *name);
+/* The column of this leaf, read in another way. */
+rdc_expr *rdc_read_column_as(rdc_resolver *r, rdc_site site, const rdc_expr *leaf,
+                             rd_column_reading reading, const char *text, rdc_span use);
 rdc_expr *rdc_lower_name(rdc_resolver *r, rdc_site site, const rdc_syntax *syntax);
 rdc_expr *rdc_meaning(rdc_resolver *r, rdc_site site, rdc_symbol *symbol, rdc_span use);
 

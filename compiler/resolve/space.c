@@ -117,6 +117,9 @@ static void read_data_option(rdc_resolver *r, rdc_scope *scope, const rdc_option
     case RDC_OPTION_BIN:
         spec->bin = read_count(r, scope, values[0], "'bin'");
         break;
+    case RDC_OPTION_HOLD:
+        spec->hold = 1;
+        break;
     default:
         spec->mean = 1;
     }

@@ -338,7 +338,7 @@ rd_status rd_table_check_cell(const rd_table *table, int row, int column, rd_err
     const char *fault = read_value(table->layout, own, table->order[row], &value);
     if (!fault)
         return RD_OK;
-    return rd_fail(error, RD_BAD_INPUT, "'%s', %s", table->layout->sheet.path,
+    return rd_fail(error, RD_BAD_INPUT, "%s",
                    rd_layout_fault(table->layout, table->order[row], own->source, fault).text);
 }
 

@@ -61,7 +61,7 @@ rd_cell rd_table_cell(const rd_table *table, int row, int column);
 int rd_table_line(const rd_table *table, int row);
 const char *rd_table_line_word(const rd_table *table);
 
-/* RD_OK for a number or a missing value. Otherwise the error names the path, the cell and why. */
+/* RD_OK for a number or a missing value. Otherwise the error names the cell, and says why. */
 rd_status rd_table_check_cell(const rd_table *table, int row, int column, rd_error *error);
 
 /* The column of exactly this name, else the only one that fits it when case, spacing and a unit in

@@ -52,10 +52,10 @@ void rd_camera_look(rd_camera *camera, const rd_observation_spec *spec, const rd
     }
 }
 
-bool rd_camera_lacks_data(const rd_observation_spec *spec, const rd_scope *cells, int slot) {
+bool rd_camera_lacks_data(const rd_observation_spec *spec, const rd_scope *cells, int point) {
     for (int i = 0; i < spec->model->operand_count; i++) {
         const rd_operand *operand = &spec->model->operands[i];
-        if (operand->kind == RD_OPERAND_DATA && isnan(rd_series_value(cells, operand->index, slot)))
+        if (operand->kind == RD_OPERAND_DATA && isnan(rd_data_value(cells, operand->index, point)))
             return true;
     }
     return false;

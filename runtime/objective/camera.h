@@ -15,11 +15,11 @@ typedef struct {
 /* False when out of memory. */
 bool rd_camera_create(rd_camera *camera, const rd_experiment *experiment, rd_pool *pool);
 
-/* `cells` is the experiment's scope at the frame. */
+/* `cells` is the experiment's scope at the frame. With no blur it may be some of the slots. */
 void rd_camera_look(rd_camera *camera, const rd_observation_spec *spec, const rd_scope *cells);
 
-/* Whether the model reads data that are missing in this slot. */
-bool rd_camera_lacks_data(const rd_observation_spec *spec, const rd_scope *cells, int slot);
+/* Whether the model reads data that are missing at this point. */
+bool rd_camera_lacks_data(const rd_observation_spec *spec, const rd_scope *cells, int point);
 
 /* Follows a look, and adds the gradient of Σ seed·image to μ and to the parameters'. */
 void rd_camera_adjoint(rd_camera *camera, const rd_observation_spec *spec, const rd_scope *cells,

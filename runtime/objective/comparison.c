@@ -1,6 +1,7 @@
 #include "runtime/objective/comparison.h"
 
 #include <math.h>
+#include <stdio.h>
 #include <string.h>
 
 #include "runtime/base/parallel.h"
@@ -35,74 +36,86 @@ bool rd_comparison_create(rd_comparison *comparison, const rd_problem *problem,
         }
     *comparison = (rd_comparison){.experiment = experiment,
                                   .is_integral = problem->model->objective_is_integral};
-    double **arrays[] = {&comparison->data,   &comparison->model,      &comparison->weight,
-                         &comparison->region, &comparison->probe_mass, &comparison->scratch,
-                         &comparison->seed};
+    double **arrays[] = {&comparison->data, &comparison->model, &comparison->weight,
+                         &comparison->scratch, &comparison->seed};
     for (size_t i = 0; i < sizeof arrays / sizeof *arrays; i++)
         *arrays[i] = RD_NEW(pool, double, room);
-    return rd_camera_create(&comparison->camera, experiment, pool);
+    return rd_camera_create(&comparison->camera, experiment, pool) &&
+           rd_probes_create(&comparison->probes, experiment, pool);
 }
 
-static rd_status fail_at_point(const rd_comparison *self, const rd_scope *scope, int point,
-                               rd_status status, const char *what, rd_error *error) {
-    const bool has_position =
-        scope == &self->cells || !self->observation->rows || self->observation->rows->has_positions;
-    const rd_point_name name =
-        rd_name_point(scope, has_position ? self->experiment->grid.lattice.dims : 0, point);
-    return rd_fail_at(error, status, self->observation->spec.place,
-                      "in the observation of %s, %s at %s", self->observation->spec.label, what,
-                      name.text);
+/* Whether the points read the model through probes, and not each for itself. */
+static bool uses_probes(const rd_comparison *self) {
+    return self->observation->rows && self->experiment->grid.lattice.dims > 0;
+}
+
+static rd_scope point_scope(const rd_comparison *self, int frame, const double *values,
+                            const double *u) {
+    const rd_observation *observation = self->observation;
+    if (observation->rows)
+        return rd_row_scope(self->experiment, observation, frame, values, u);
+    return rd_cell_scope(self->experiment, values, observation->time[frame], u);
+}
+
+typedef struct {
+    char text[512];
+} point_name;
+
+static point_name name_point(const rd_comparison *self, int point) {
+    const rd_rows *rows = self->observation->rows;
+    const rd_point_name at =
+        rd_name_point(&self->points, self->experiment->grid.lattice.dims, point);
+    point_name name;
+    if (!rows)
+        snprintf(name.text, sizeof name.text, "%s", at.text);
+    else if (rows->has_times)
+        snprintf(name.text, sizeof name.text, "%s (%s %d of %.300s)", at.text, rows->line_word,
+                 rows->line[self->points.first_row + point], rows->path);
+    else
+        snprintf(name.text, sizeof name.text, "%s %d of %.300s", rows->line_word,
+                 rows->line[self->points.first_row + point], rows->path);
+    return name;
 }
 
 /* Missing data on the model's side leave a point out. Any other gap in the model is a failure. */
-static rd_status check_cell(const rd_comparison *self, int slot, rd_error *error) {
-    if (rd_camera_lacks_data(&self->observation->spec, &self->cells, slot))
+static rd_status check_gap(const rd_comparison *self, int point, rd_error *error) {
+    const rd_observation_spec *spec = &self->observation->spec;
+    if (!uses_probes(self) && rd_camera_lacks_data(spec, &self->points, point))
         return RD_OK;
-    return fail_at_point(self, &self->cells, slot, RD_NUMERICAL, "the model is not finite", error);
+    return rd_fail_at(error, RD_NUMERICAL, spec->place,
+                      "in the observation of %s, the model is not finite at %s", spec->label,
+                      name_point(self, point).text);
 }
 
-static bool holds(double condition) {
-    return condition != 0 && !isnan(condition);
-}
-
-/* Whether a table's condition chooses among its rows, rather than among the cells that they read.
- */
-static bool chooses_rows(const rd_expr *where, const rd_rows *rows) {
-    for (int i = 0; i < where->operand_count; i++) {
-        const rd_operand operand = where->operands[i];
-        if ((operand.kind == RD_OPERAND_COORDINATE && !rows->has_positions) ||
-            (operand.kind == RD_OPERAND_DATA && !rows->columns[operand.index]))
-            return false;
+/* The least positive noise of any point, or infinity. It overwrites the scratch. */
+static double least_noise(const rd_comparison *self) {
+    const rd_observation *observation = self->observation;
+    double least = INFINITY;
+    for (int frame = 0; frame < observation->frame_count; frame++) {
+        const rd_scope scope = point_scope(self, frame, self->cells.parameters, NULL);
+        rd_expr_values(observation->spec.noise, &scope, self->scratch);
+        for (int i = 0; i < scope.count; i++)
+            if (self->scratch[i] > 0)
+                least = fmin(least, self->scratch[i]);
     }
-    return true;
+    return least;
 }
 
-static rd_status read_probes(rd_comparison *self, int first_row, rd_error *error) {
-    const rd_rows *rows = self->observation->rows;
-    const rd_expr *where = self->observation->spec.where;
-    const double *image = self->camera.image;
-    const bool has_region = where && !chooses_rows(where, rows);
-    if (has_region)
-        rd_expr_values(where, &self->cells, self->region);
-    for (int row = 0; row < self->count; row++) {
-        const int probe = rows->probe[first_row + row];
-        double sum = 0, mass = 0;
-        for (int term = rows->probe_start[probe]; term < rows->probe_start[probe + 1]; term++) {
-            const int slot = rows->term_slot[term];
-            const bool is_chosen = !has_region || holds(self->region[slot]);
-            self->region[slot] = is_chosen && isfinite(image[slot]);
-            if (self->region[slot] != 0) {
-                sum += rows->term_weight[term] * image[slot];
-                mass += rows->term_weight[term];
-            } else if (is_chosen && isfinite(self->data[row]) && check_cell(self, slot, error)) {
-                return error->status;
-            }
-        }
-        self->probe_mass[row] = mass;
-        self->model[row] = mass > 0 ? sum / mass : NAN;
-        self->weight[row] = mass > 0;
-    }
-    return RD_OK;
+static rd_status refuse_noise(const rd_comparison *self, int point, double noise, rd_error *error) {
+    const rd_observation_spec *spec = &self->observation->spec;
+    const char *text = spec->noise->text;
+    const double least = least_noise(self);
+    char floor[256] = "";
+    if (!isnan(noise) && isfinite(least))
+        snprintf(
+            floor, sizeof floor,
+            "give it a floor, such as the least of the others, with `noise max(%.100s, %.2g)`, or ",
+            text, least);
+    return rd_fail_at(error, RD_BAD_INPUT, spec->place,
+                      "in the observation of %s, the noise is not a positive number at %s; %sleave "
+                      "such points out, by adding `%s %s > 0`%s",
+                      spec->label, name_point(self, point).text, floor,
+                      spec->where ? "and" : "where", text, spec->where ? " to its `where`" : "");
 }
 
 /* The trapezoidal rule over the fitted frames, times the volume of a pixel. */
@@ -150,16 +163,17 @@ static rd_status weigh(rd_comparison *self, int frame, rd_error *error) {
     const rd_rows *rows = self->observation->rows;
     const int count = self->points.count;
     double *weight = self->weight, *scratch = self->scratch;
-    if (spec->where && (!rows || chooses_rows(spec->where, rows))) {
-        rd_expr_values(spec->where, &self->points, scratch);
+    const rd_expr *condition = rows ? rows->row_condition : spec->where;
+    if (condition) {
+        rd_expr_values(condition, &self->points, scratch);
         for (int i = 0; i < count; i++)
-            weight[i] = holds(scratch[i]) ? weight[i] : 0;
+            weight[i] = rd_holds(scratch[i]) ? weight[i] : 0;
     }
     const bool is_whole = weigh_data(self, self->is_integral ? integral_weight(self, frame) : 1);
     for (int i = 0; i < count && !is_whole; i++) {
         if (isfinite(self->model[i]) || weight[i] == 0)
             continue;
-        if (check_cell(self, i, error))
+        if (check_gap(self, i, error))
             return error->status;
         weight[i] = 0;
     }
@@ -169,8 +183,7 @@ static rd_status weigh(rd_comparison *self, int frame, rd_error *error) {
     const bool is_positive = weigh_by_noise(self, scratch);
     for (int i = 0; i < count && !is_positive; i++)
         if (weight[i] != 0 && !(scratch[i] > 0))
-            return fail_at_point(self, &self->points, i, RD_BAD_INPUT,
-                                 "the noise is not a positive number", error);
+            return refuse_noise(self, i, scratch[i], error);
     return RD_OK;
 }
 
@@ -189,52 +202,38 @@ RD_VECTORISED static void apply_gain(rd_comparison *self) {
         model[i] *= gain;
 }
 
+/* Fills in the model at each point, and the weight that the point starts with. */
+static void read_model(rd_comparison *self) {
+    const rd_observation *observation = self->observation;
+    const size_t bytes = sizeof(double) * (size_t)self->count;
+    if (uses_probes(self)) {
+        rd_probes_read(&self->probes, &self->camera, observation, &self->cells, &self->points,
+                       self->model, self->weight);
+    } else if (observation->rows) {
+        rd_expr_values(observation->spec.model, &self->points, self->model);
+        for (int i = 0; i < self->count; i++)
+            self->weight[i] = 1;
+    } else {
+        rd_camera_look(&self->camera, &observation->spec, &self->cells);
+        memcpy(self->model, self->camera.image, bytes);
+        memcpy(self->weight, self->experiment->grid.fraction, bytes);
+    }
+}
+
 rd_status rd_compare(rd_comparison *comparison, const rd_observation *observation, int frame,
                      const double *values, const double *u, rd_error *error) {
     rd_comparison *self = comparison;
-    const rd_rows *rows = observation->rows;
     self->observation = observation;
     self->count = frame_points(self->experiment, observation, frame);
-    self->points = self->cells =
-        rd_cell_scope(self->experiment, values, observation->time[frame], u);
-    if (rows) {
-        const int first = self->points.first_row = rows->frame_start[frame];
-        self->points.count = self->count;
-        self->points.columns = rows->columns;
-        self->points.species = NULL;
-        for (int axis = 0; axis < 3; axis++)
-            self->points.position[axis] =
-                rows->position[axis] ? rows->position[axis] + first : NULL;
-    }
+    self->cells = rd_cell_scope(self->experiment, values, observation->time[frame], u);
+    self->points = point_scope(self, frame, values, u);
     rd_expr_values(observation->spec.data, &self->points, self->data);
-    rd_camera_look(&self->camera, &observation->spec, &self->cells);
-    rd_status status = RD_OK;
-    if (rows) {
-        status = read_probes(self, self->points.first_row, error);
-    } else {
-        memcpy(self->model, self->camera.image, sizeof(double) * (size_t)self->count);
-        memcpy(self->weight, self->experiment->grid.fraction, sizeof(double) * (size_t)self->count);
-    }
-    if (!status)
-        status = weigh(self, frame, error);
+    read_model(self);
+    const rd_status status = weigh(self, frame, error);
     self->gain = 1;
     if (!status && observation->spec.gain_per_frame)
         apply_gain(self);
     return status;
-}
-
-static void spread_over_probes(const rd_comparison *self, const double *by_row, double *by_cell) {
-    const rd_rows *rows = self->observation->rows;
-    memset(by_cell, 0, sizeof *by_cell * (size_t)self->cells.count);
-    for (int row = 0; row < self->count; row++) {
-        const int probe = rows->probe[self->points.first_row + row];
-        for (int term = rows->probe_start[probe];
-             by_row[row] != 0 && term < rows->probe_start[probe + 1]; term++) {
-            const int slot = rows->term_slot[term];
-            by_cell[slot] +=
-                self->region[slot] * rows->term_weight[term] * by_row[row] / self->probe_mass[row];
-        }
-    }
 }
 
 /* The gain minimises J, so its own change does not enter the first derivative. */
@@ -247,9 +246,11 @@ void rd_compare_adjoint(rd_comparison *comparison, double *mu, double *gradient)
     rd_expr_adjoint(spec->data, &self->points, seed, gradient, NULL);
     for (int i = 0; i < self->count; i++)
         seed[i] *= -self->gain;
-    if (self->observation->rows) {
-        spread_over_probes(self, seed, self->scratch);
-        seed = self->scratch;
-    }
-    rd_camera_adjoint(&self->camera, spec, &self->cells, seed, mu, gradient);
+    if (uses_probes(self))
+        rd_probes_adjoint(&self->probes, &self->camera, self->observation, &self->cells,
+                          &self->points, seed, mu, gradient);
+    else if (self->observation->rows)
+        rd_expr_adjoint(spec->model, &self->points, seed, gradient, mu);
+    else
+        rd_camera_adjoint(&self->camera, spec, &self->cells, seed, mu, gradient);
 }

@@ -2,7 +2,7 @@
 #ifndef RD_COMPARISON_H
 #define RD_COMPARISON_H
 
-#include "runtime/objective/camera.h"
+#include "runtime/objective/probes.h"
 
 typedef struct {
     const rd_experiment *experiment;
@@ -16,8 +16,7 @@ typedef struct {
     double *data, *model, *weight;
     double gain;
 
-    double *region;     /* per slot: whether a table's probes read it */
-    double *probe_mass; /* per row: the weight of what its probe read */
+    rd_probes probes; /* for a table, in space */
     double *scratch, *seed;
 } rd_comparison;
 

@@ -8,7 +8,7 @@
 typedef struct {
     size_t first_residual;
     long points;
-    /* With frames held out: the latest fitted data, per slot or probe, and how many rows made each.
+    /* With frames held out: the latest fitted data, per slot or curve, and how many rows made each.
      */
     int memory_size;
     double *latest, *repeats;
@@ -57,7 +57,7 @@ rd_scorer *rd_scorer_create(const rd_problem *problem, int experiment, rd_pool *
         if (observation->fitted_count == observation->frame_count)
             continue;
         tracks[i].memory_size =
-            observation->rows ? observation->rows->probe_count : e->grid.slot_count;
+            observation->rows ? observation->rows->curve_count : e->grid.slot_count;
         tracks[i].latest = RD_NEW(pool, double, tracks[i].memory_size);
         tracks[i].repeats = RD_NEW(pool, double, tracks[i].memory_size);
     }
@@ -99,7 +99,7 @@ RD_VECTORISED static double tally(const rd_comparison *c, rd_misfit *misfit) {
 }
 
 static int place_of(const rd_comparison *c, int point) {
-    return c->observation->rows ? c->observation->rows->probe[c->points.first_row + point] : point;
+    return c->observation->rows ? c->observation->rows->curve[c->points.first_row + point] : point;
 }
 
 static void remember(const rd_comparison *c, const track *t) {

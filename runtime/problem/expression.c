@@ -2,6 +2,8 @@
  * in a buffer that stays in the cache, and nothing is allocated. */
 #include "runtime/problem/expression.h"
 
+#include <float.h>
+#include <math.h>
 #include <stdio.h>
 #include <string.h>
 
@@ -36,18 +38,44 @@ rd_scope rd_state_scope(const rd_experiment *experiment, const double *parameter
     return scope;
 }
 
+rd_scope rd_row_scope(const rd_experiment *experiment, const rd_observation *observation, int frame,
+                      const double *parameters, const double *u) {
+    const rd_rows *rows = observation->rows;
+    const int first = rows->frame_start[frame];
+    rd_scope scope = rd_cell_scope(experiment, parameters, observation->time[frame], NULL);
+    scope.count = rows->frame_start[frame + 1] - first;
+    scope.columns = rows->columns;
+    scope.first_row = first;
+    for (int axis = 0; axis < 3; axis++)
+        scope.position[axis] = rows->position[axis] ? rows->position[axis] + first : NULL;
+    if (experiment->grid.lattice.dims == 0) {
+        scope.species = u;
+        scope.slots = rows->probe + first; /* There is one probe and one slot, and both are 0. */
+    }
+    return scope;
+}
+
+/* A solver looks at a jump from just before it, so there only a last digit counts as rounding. */
+static bool has_reached(const rd_series *series, int frame, double time) {
+    const double *frames = series->time;
+    const bool is_jump = series->is_held || frames[frame - 1] == frames[frame];
+    if (is_jump)
+        return time >= frames[frame] - 4 * DBL_EPSILON * fabs(time);
+    return time >= frames[frame] || rd_same_time(frames[frame], time);
+}
+
 /* The last frame at or before the time, and how far the time lies towards the next. */
 static int bracket(const rd_series *series, double time, double *onward) {
     int low = 0, high = series->frame_count - 1;
     while (low < high) {
         int middle = (low + high + 1) / 2;
-        if (series->time[middle] <= time || rd_same_time(series->time[middle], time))
+        if (has_reached(series, middle, time))
             low = middle;
         else
             high = middle - 1;
     }
     *onward = 0;
-    if (low + 1 < series->frame_count && time > series->time[low] &&
+    if (!series->is_held && low + 1 < series->frame_count && time > series->time[low] &&
         !rd_same_time(series->time[low], time))
         *onward = (time - series->time[low]) / (series->time[low + 1] - series->time[low]);
     return low;
@@ -74,6 +102,11 @@ RD_VECTORISED static void interpolate(const rd_series *series, size_t start, siz
         out[i] += onward * (from[stride + (size_t)i] - out[i]);
 }
 
+static void fill(double *out, int count, double value) {
+    for (int i = 0; i < count; i++)
+        out[i] = value;
+}
+
 static const double *sample(const rd_series *series, const rd_scope *scope, int first, int count,
                             double *out) {
     double onward;
@@ -82,20 +115,48 @@ static const double *sample(const rd_series *series, const rd_scope *scope, int 
         double value = series->wide[frame];
         if (onward > 0)
             value += onward * (series->wide[frame + 1] - value);
-        for (int i = 0; i < count; i++)
-            out[i] = value;
+        fill(out, count, value);
         return out;
     }
-    size_t start = frame * scope->stride + (size_t)first;
+    const size_t start = frame * scope->stride, stride = onward > 0 ? scope->stride : 0;
+    if (scope->slots) {
+        for (int i = 0; i < count; i++)
+            interpolate(series, start + (size_t)scope->slots[first + i], stride, onward, 1,
+                        out + i);
+        return out;
+    }
     if (series->wide && onward == 0)
-        return series->wide + start;
-    interpolate(series, start, scope->stride, onward, count, out);
+        return series->wide + start + first;
+    interpolate(series, start + (size_t)first, stride, onward, count, out);
     return out;
 }
 
-double rd_series_value(const rd_scope *scope, int operand, int slot) {
+/* These two give the values at `count` points from `first` on: in `out`, or where they lie. */
+static const double *read_data(const rd_scope *scope, int operand, int first, int count,
+                               double *out) {
+    const double *column = scope->columns ? scope->columns[operand] : NULL;
+    if (!column)
+        return scope->series ? sample(&scope->series[operand], scope, first, count, out) : zeros;
+    if (!scope->is_one_row)
+        return column + scope->first_row + first;
+    fill(out, count, column[scope->first_row]);
+    return out;
+}
+
+static const double *read_field(const rd_scope *scope, const double *field, int first, int count,
+                                double *out) {
+    if (!field)
+        return zeros;
+    if (!scope->slots)
+        return field + first;
+    for (int i = 0; i < count; i++)
+        out[i] = field[scope->slots[first + i]];
+    return out;
+}
+
+double rd_data_value(const rd_scope *scope, int operand, int point) {
     double value = 0;
-    return *sample(&scope->series[operand], scope, slot, 1, &value);
+    return *read_data(scope, operand, point, 1, &value);
 }
 
 /* Moves on to the next points, and says whether there are any. */
@@ -106,38 +167,29 @@ static bool next_batch(batch *b, const rd_expr *expr, const rd_scope *scope) {
         b->count = scope->count - b->first;
     for (int i = 0; i < expr->operand_count && b->count > 0; i++) {
         const int index = expr->operands[i].index;
-        const double *values = NULL;
+        double *room = b->buffer + i * b->count;
         switch (expr->operands[i].kind) {
         case RD_OPERAND_PARAMETER:
             b->operand[i] = &scope->parameters[index];
-            continue;
+            break;
         case RD_OPERAND_TIME:
             b->operand[i] = &scope->time;
-            continue;
-        case RD_OPERAND_SPECIES:
-            values = scope->species ? scope->species + (size_t)index * scope->stride : NULL;
             break;
-        case RD_OPERAND_COORDINATE:
-            values = scope->position[index];
-            break;
-        case RD_OPERAND_DATA:
-            if (scope->columns && scope->columns[index]) {
-                values = scope->columns[index] + scope->first_row;
-            } else if (scope->series) {
-                b->operand[i] = sample(&scope->series[index], scope, b->first, b->count,
-                                       b->buffer + i * b->count);
-                continue;
-            }
+        case RD_OPERAND_SPECIES: {
+            const double *field =
+                scope->species ? scope->species + (size_t)index * scope->stride : NULL;
+            b->operand[i] = read_field(scope, field, b->first, b->count, room);
             break;
         }
-        b->operand[i] = values ? values + b->first : zeros;
+        case RD_OPERAND_COORDINATE:
+            b->operand[i] = read_field(scope, scope->position[index], b->first, b->count, room);
+            break;
+        case RD_OPERAND_DATA:
+            b->operand[i] = read_data(scope, index, b->first, b->count, room);
+            break;
+        }
     }
     return b->count > 0;
-}
-
-static void fill(double *out, int count, double value) {
-    for (int i = 0; i < count; i++)
-        out[i] = value;
 }
 
 void rd_expr_values(const rd_expr *expr, const rd_scope *scope, double *out) {
@@ -167,6 +219,17 @@ void rd_expr_partials(const rd_expr *expr, int operand, const rd_scope *scope, d
         differentiate(expr, operand, &b, out + b.first);
 }
 
+static void add_to_field(const rd_scope *scope, const batch *b, const double *w,
+                         const double *slope, double *field) {
+    if (scope->slots) {
+        for (int c = 0; c < b->count; c++)
+            field[scope->slots[b->first + c]] += w[c] != 0 ? w[c] * slope[c] : 0;
+        return;
+    }
+    for (int c = 0; c < b->count; c++)
+        field[b->first + c] += w[c] != 0 ? w[c] * slope[c] : 0;
+}
+
 void rd_expr_adjoint(const rd_expr *expr, const rd_scope *scope, const double *seed,
                      double *parameters, double *species) {
     if (!(parameters && rd_expr_reads(expr, RD_OPERAND_PARAMETER)) &&
@@ -186,9 +249,7 @@ void rd_expr_adjoint(const rd_expr *expr, const rd_scope *scope, const double *s
                 parameters[operand.index] += sum;
             } else if (operand.kind == RD_OPERAND_SPECIES && species) {
                 differentiate(expr, i, &b, slope);
-                double *target = species + (size_t)operand.index * scope->stride + b.first;
-                for (int c = 0; c < b.count; c++)
-                    target[c] += w[c] != 0 ? w[c] * slope[c] : 0;
+                add_to_field(scope, &b, w, slope, species + (size_t)operand.index * scope->stride);
             }
         }
     }
@@ -220,8 +281,10 @@ rd_point_name rd_name_point(const rd_scope *scope, int axes, int point) {
     size_t used = 0;
     for (int axis = 0; axis < axes; axis++) {
         const double *position = scope->position[axis];
-        used += (size_t)snprintf(name.text + used, sizeof name.text - used, "%c = %.4g µm, ",
-                                 'x' + axis, position ? position[point] : 0);
+        if (position)
+            used +=
+                (size_t)snprintf(name.text + used, sizeof name.text - used, "%c = %.4g µm, ",
+                                 'x' + axis, position[scope->slots ? scope->slots[point] : point]);
     }
     snprintf(name.text + used, sizeof name.text - used, "t = %.5g s", scope->time);
     return name;

@@ -13,10 +13,13 @@ typedef struct {
     const double *position[3]; /* per point; null means 0 */
     const double *species;     /* species s starts at s·stride; null means all 0 */
     size_t stride;
+    const int
+        *slots; /* per point, where it reads species, series and positions; null means itself */
     /* A data operand comes from `columns` (per operand, a value per point from `first_row` on)
-     * where that has it, else from `series`, whose slots are then the points. */
+     * where that has it, else from `series`. */
     const double *const *columns;
     int first_row;
+    bool is_one_row; /* every point reads the first row */
     const rd_series *series;
 } rd_scope;
 
@@ -28,6 +31,11 @@ rd_scope rd_cell_scope(const rd_experiment *experiment, const double *parameters
 rd_scope rd_state_scope(const rd_experiment *experiment, const double *parameters, double time,
                         const double *u);
 
+/* The rows of one frame of a table observation. They read no species, unless the experiment is well
+ * mixed and u is given. */
+rd_scope rd_row_scope(const rd_experiment *experiment, const rd_observation *observation, int frame,
+                      const double *parameters, const double *u);
+
 void rd_expr_values(const rd_expr *expr, const rd_scope *scope, double *out);
 
 /* The derivative by the expression's operand number `operand`, a parameter or a species. */
@@ -38,11 +46,16 @@ void rd_expr_partials(const rd_expr *expr, int operand, const rd_scope *scope, d
 void rd_expr_adjoint(const rd_expr *expr, const rd_scope *scope, const double *seed,
                      double *parameters, double *species);
 
-/* One data operand, from the scope's series, in one slot. */
-double rd_series_value(const rd_scope *scope, int operand, int slot);
+/* One data operand at one point. */
+double rd_data_value(const rd_scope *scope, int operand, int point);
 
 /* The value of an expression of parameters alone. */
 double rd_expr_number(const rd_expr *expr, const double *parameters);
+
+/* A condition that compares a missing value is NaN, and does not hold. */
+static inline bool rd_holds(double condition) {
+    return condition < 0 || condition > 0;
+}
 
 bool rd_expr_reads(const rd_expr *expr, rd_operand_kind kind);
 /* False for a null expression, and for an index among the values that is past the parameters. */

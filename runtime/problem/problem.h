@@ -6,24 +6,46 @@
 #include "runtime/abi.h"
 #include "runtime/grid/grid.h"
 
-/* A data operand on the grid: linear in time between frames, and constant beyond them. */
+/* A data operand on the grid: linear in time between frames, and constant beyond them. At a jump
+ * it has the later value. */
 typedef struct {
     int frame_count;    /* 0 if no expression reads this operand in the cells */
-    const double *time; /* increasing */
+    const double *time; /* in order; two frames with one time are a jump */
+    bool is_held;       /* each frame lasts until the next, and then jumps to it */
     bool is_uniform;    /* one value a frame, in `wide`; else one per slot */
     const float *narrow;
     const double *wide; /* used where it is not null */
 } rd_series;
 
-/* The rows of a table, as an observation compares them. A row reads the model through a probe: the
- * weighted mean over some cells. */
+/* The rows of a table, as an observation compares them; each replicate of a column is a row. A row
+ * reads the model through a probe: the weighted mean over some cells. */
 typedef struct {
     int row_count;
     const int *frame_start;       /* frame f has the rows from frame_start[f] to frame_start[f+1] */
     const double *const *columns; /* per data operand: its value in each row, or null */
-    bool has_positions;
-    const double *position[3]; /* per row; 0 on axes that the table lacks */
-    const int *probe;          /* per row */
+    bool has_times, has_positions;
+    const double *position[3]; /* per row; null on axes that the table lacks */
+
+    /* What set-up has left of `where`: a choice among rows, or among the cells that they read. */
+    const rd_expr *row_condition, *cell_condition;
+
+    /* The table's columns that the model's side reads, such as a dose. */
+    int covariate_count;
+    const struct rd_covariate {
+        const char *name;
+        const double *values; /* per row */
+    } * covariates;
+
+    /* A curve is what one well, cell or position gives over time. These have an entry per row. */
+    int curve_count;
+    const int *curve;
+    const int *earlier; /* the row before it on its curve, or −1 */
+    const int *beside; /* the row before it along the positions or, with no times, the covariates */
+
+    const char *path, *line_word; /* for messages: "line" or "column" */
+    const int *line;              /* per row */
+
+    const int *probe; /* per row */
     int probe_count;
     const int *probe_start; /* probe p has the terms from probe_start[p] to probe_start[p+1] */
     const int *term_slot;

@@ -5,6 +5,8 @@
 #ifndef RD_BUILDER_H
 #define RD_BUILDER_H
 
+#include <math.h>
+
 #include "runtime/io/image.h"
 #include "runtime/io/table.h"
 #include "runtime/problem/expression.h"
@@ -15,18 +17,40 @@ typedef struct {
     const rd_data_spec *spec;
     bool is_used, is_table;
     rd_image image;
-    rd_table table;
-    const double *time;        /* per frame or row; null for a still that states no time */
+    rd_table table;     /* borrowed from the builder's shelf */
+    int frame_column;   /* that gives the rows their times, with `every` or `times`; or −1 */
+    const double *time; /* per frame or row; null for a still or a table that has none */
     const double *position[3]; /* per row; null on axes that the table or the domain lacks */
 } rd_source;
 
 /* What a data operand stands for. */
 typedef struct {
     rd_source *source;
-    int column;    /* of a table */
     bool in_cells; /* some expression reads it in the cells, so it needs a series */
     rd_place place;
+    /* The rest is for a table. Replicate r is the column r places to the right. */
+    int column, replicate_count;
+    rd_column_reading reading;
+    const double **values; /* per replicate and row */
 } rd_binding;
+
+/* The rows of a table that an observation compares, in order of time. */
+typedef struct {
+    int count;
+    struct rd_selected {
+        int row, replicate;
+    } * rows;
+    bool has_applied_where;
+} rd_selection;
+
+/* The tables that have been read. One that serves experiment after experiment is read once. */
+typedef struct rd_shelved {
+    struct rd_shelved *next;
+    bool has_given_times; /* by `every` or `times`, which may change the order of its rows */
+    const rd_experiment_spec *last_user;
+    rd_table table;
+    char path[];
+} rd_shelved;
 
 /* The work on one experiment. */
 typedef struct {
@@ -36,6 +60,11 @@ typedef struct {
     const double *parameters;
     rd_pool *pool; /* the problem's */
     rd_pool scratch;
+    rd_shelved *shelf;
+    struct {
+        struct rd_tried_condition *first, *last;
+        rd_pool pool;
+    } conditions;
 
     const rd_experiment_spec *spec;
     rd_experiment *experiment;
@@ -44,6 +73,7 @@ typedef struct {
     rd_binding *bindings; /* per series */
     rd_series *series;
     rd_observation *observations;
+    rd_selection *selections; /* per observation */
     double end_time;
 } rd_builder;
 
@@ -107,14 +137,34 @@ void rd_free_sources(rd_builder *builder);
 /* Times for `count` frames or rows, from the options or else at this interval, if it is known. */
 bool rd_assign_times(rd_builder *builder, rd_source *source, int count, double interval);
 
-/* ---- columns.c: the tables ---- */
+/* ---- tables.c, columns.c: the tables ---- */
 
 bool rd_read_table_source(rd_builder *builder, rd_source *source, const char *path);
 
+/* Frees the tables that this experiment did not use; with null, all of them. */
+void rd_clear_shelf(rd_builder *builder, const rd_experiment_spec *user);
+
+/* Gives the rows of each table their times. With times of day, this moves the start of the run. */
+bool rd_time_tables(rd_builder *builder);
+
 /* Settles which columns of the tables are positions, and which one each operand means. */
 bool rd_bind_columns(rd_builder *builder, int dims);
+
+/* Fills in a binding whose source, column and reading are set. `text` is what it matches. */
+bool rd_bind_values(rd_builder *builder, rd_binding *binding, const char *text);
+
+/* Refuses a cell that is read as a number and holds text. */
+bool rd_check_cell(rd_builder *builder, const rd_binding *binding, int row, int replicate);
+
 bool rd_is_value_column(const rd_source *source, int column);
 bool rd_has_positions(const rd_source *source);
+
+/* A column with no replicates stands for all of them. A replicate that another lacks is missing. */
+static inline double rd_binding_value(const rd_binding *binding, int row, int replicate) {
+    if (binding->replicate_count == 1)
+        return binding->values[0][row];
+    return replicate < binding->replicate_count ? binding->values[replicate][row] : NAN;
+}
 
 /* ---- lattice.c, domain.c, threshold.c: space ---- */
 
@@ -143,7 +193,8 @@ bool rd_check_size(rd_builder *builder, const double size[3], double cells);
 /* Refuses an allocation that cannot fit. */
 bool rd_check_memory(rd_builder *builder, rd_place place, const char *what, double bytes);
 
-/* ---- observations.c, rows.c, timeline.c: what is compared, and when ---- */
+/* ---- observations.c, selection.c, rows.c, curves.c, timeline.c: what is compared, and when ----
+ */
 
 /* Lists the observations with all their times. A still that has no time gets no frame yet. */
 bool rd_list_observations(rd_builder *builder);
@@ -151,14 +202,26 @@ bool rd_list_observations(rd_builder *builder);
 /* The source whose table an observation compares, or null for an image. */
 const rd_source *rd_observed_table(const rd_builder *builder, const rd_observation_spec *spec);
 
-/* Whether the row has a value in some column that the observation's data side reads. */
-bool rd_row_has_data(const rd_builder *builder, const rd_observation_spec *spec, int row);
+/* Whether the expression can be evaluated for the table's rows, with no need of the cells. With
+ * `alone`, it may read no other table either. */
+bool rd_is_of_rows(const rd_builder *builder, const rd_expr *expr, const rd_source *table,
+                   bool alone);
+
+/* Whether it compares a table that has no times with something that needs none. */
+bool rd_is_timeless(const rd_builder *builder, const rd_observation_spec *spec);
+
+/* Lists the rows that have data and, if `where` reads the table's columns, that meet it. */
+bool rd_select_rows(rd_builder *builder, const rd_observation_spec *spec, rd_selection *selection);
 
 /* Sets the end time and the output times, and keeps each observation's frames between the ends. */
 bool rd_build_timeline(rd_builder *builder);
 
 /* For a table observation whose frames are settled. */
-bool rd_build_rows(rd_builder *builder, rd_observation *observation);
+bool rd_build_rows(rd_builder *builder, int index);
+
+/* Fills in the curves and neighbours of rows that have all else. `chosen` says which they are. */
+bool rd_trace_curves(rd_builder *builder, const rd_observation *observation,
+                     const struct rd_selected *chosen, rd_rows *rows);
 
 /* These two need the series. The second returns whether it held anything out. */
 bool rd_check_observations(rd_builder *builder);
@@ -167,7 +230,7 @@ bool rd_hold_out(rd_builder *builder);
 /* Rounds to 15 digits, so that 3 × 0.1 is written 0.3. */
 double rd_tidy_time(double time);
 
-/* ---- series.c, mend.c, scatter.c: data in the cells ---- */
+/* ---- series.c, table_series.c, mend.c, scatter.c: data in the cells ---- */
 
 /* Where a series is wanted. A pixel of −1 is outside the domain, and a null `pixel` means all. */
 typedef struct {
@@ -179,6 +242,10 @@ typedef struct {
 /* The frames that the times from `from` to `to` need, allocated in `pool`. */
 bool rd_gather(rd_builder *builder, const rd_binding *binding, const rd_points *points, double from,
                double to, rd_pool *pool, rd_series *series);
+
+/* The same, for the column of a table. */
+bool rd_gather_table(rd_builder *builder, const rd_binding *binding, const rd_points *points,
+                     double from, double to, rd_pool *pool, rd_series *series);
 
 /* Gathers all that the cells read, and frees the images. */
 bool rd_build_series(rd_builder *builder);
@@ -204,5 +271,11 @@ bool rd_check_inputs(rd_builder *builder);
 
 /* Writes the start of a field into its slots. */
 void rd_start_field(rd_builder *builder, const rd_field *field, double *slots);
+
+/* ---- conditions.c: conditions that never hold ---- */
+
+/* The first looks at one experiment. The second warns of what held in none of them. */
+void rd_try_conditions(rd_builder *builder);
+void rd_warn_of_conditions(rd_builder *builder);
 
 #endif

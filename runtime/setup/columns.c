@@ -1,29 +1,10 @@
-/* Reads the table of a `data` statement, gives its rows their times, and ties each data operand to
- * an image or a column. */
+/* Ties each data operand to an image, or to a table's column and its replicates. */
 #include <math.h>
+#include <stdio.h>
+#include <string.h>
 
+#include "runtime/io/csv.h"
 #include "runtime/setup/builder.h"
-
-bool rd_read_table_source(rd_builder *builder, rd_source *source, const char *path) {
-    const rd_data_spec *spec = source->spec;
-    rd_error error;
-    if (rd_table_read(path, &source->table, &error) != RD_OK) {
-        source->table = (rd_table){0};
-        return rd_refuse(builder, spec->place, "%s", error.message);
-    }
-    if (spec->pixel_count || spec->axis == RD_AXIS_Z || spec->first_frame || spec->last_frame ||
-        spec->channel || spec->slice || spec->mean || spec->bin)
-        return rd_refuse(builder, spec->place,
-                         "%s is a table, and `pixel`, `axis`, `frames`, `channel`, `slice`, `mean` "
-                         "and `bin` apply to images only",
-                         spec->path);
-    if (source->table.time_column >= 0 && (spec->every > 0 || spec->time_count || spec->times_path))
-        return rd_refuse(builder, spec->place,
-                         "%s has its own time column; remove `every` or `times`", spec->path);
-    if (source->table.row_count == 0)
-        return rd_refuse(builder, spec->place, "%s has no rows of data", spec->path);
-    return true;
-}
 
 bool rd_has_positions(const rd_source *source) {
     return source->position[0] || source->position[1] || source->position[2];
@@ -33,7 +14,7 @@ bool rd_is_value_column(const rd_source *source, int column) {
     for (int axis = 0; axis < 3; axis++)
         if (source->position[axis] && source->table.position_column[axis] == column)
             return false;
-    return column != source->table.time_column;
+    return column != source->table.time_column && column != source->frame_column;
 }
 
 static bool has_numbers(const rd_table *table, int column) {
@@ -47,18 +28,25 @@ static bool has_numbers(const rd_table *table, int column) {
 static int only_value_column(const rd_source *source) {
     int found = -1, count = 0;
     for (int column = 0; column < source->table.column_count; column++)
-        if (rd_is_value_column(source, column) && has_numbers(&source->table, column)) {
+        if (rd_is_value_column(source, column) &&
+            source->table.columns[column].replicate_count > 0 &&
+            has_numbers(&source->table, column)) {
             found = column;
             count++;
         }
     return count == 1 ? found : -1;
 }
 
-static bool bind_column(rd_builder *builder, rd_binding *binding, const char *name) {
+static bool bind_column(rd_builder *builder, rd_binding *binding, const rd_column_spec *spec) {
     const rd_source *source = binding->source;
     const rd_table *table = &source->table;
-    const char *path = source->spec->path;
+    const char *path = source->spec->path, *name = spec->column;
     rd_error error;
+    binding->reading = spec->reading;
+    if (!source->is_table && spec->text)
+        return rd_refuse(builder, binding->place,
+                         "%s is an image, and has no text to compare with \"%s\"", path,
+                         spec->text);
     if (!source->is_table)
         return !name || rd_refuse(builder, binding->place,
                                   "%s is an image and has no column `%s`; write `%s` alone", path,
@@ -69,8 +57,129 @@ static bool bind_column(rd_builder *builder, rd_binding *binding, const char *na
         return rd_refuse(builder, binding->place,
                          "%s does not have exactly one column of values; name one, as in %s.\"%s\"",
                          path, source->spec->name, table->columns[table->column_count - 1].header);
-    const char *fault = table->columns[binding->column].fault;
-    return !fault || rd_refuse(builder, binding->place, "%s, %s", path, fault);
+    return true;
+}
+
+/* Whether the model reads some column from `first` up to `end`, in this way. */
+static bool is_bound(const rd_builder *builder, const rd_source *source, int first, int end,
+                     rd_column_reading reading) {
+    for (int i = 0; i < builder->spec->column_count; i++) {
+        const rd_binding *binding = &builder->bindings[i];
+        if (binding->source == source && binding->column >= first && binding->column < end &&
+            binding->reading == reading)
+            return true;
+    }
+    return false;
+}
+
+/* A model that names a column with no heading, as `d."column 3"`, takes it for no replicate. */
+static int count_replicates(rd_builder *builder, const rd_binding *binding) {
+    const rd_source *source = binding->source;
+    const rd_table_column *column = &source->table.columns[binding->column];
+    const int end = binding->column + column->replicate_count;
+    if (column->replicate_count < 2 ||
+        is_bound(builder, source, binding->column + 1, end, RD_READ_NUMBER))
+        return 1;
+    rd_note_at(builder->notes, RD_NOTE, source->spec->place,
+               "in %s, `%s` and the %d column%s with no heading after it are read as replicates",
+               source->spec->path, column->header, column->replicate_count - 1,
+               rd_plural(column->replicate_count - 1));
+    return column->replicate_count;
+}
+
+static void warn_of_no_match(rd_builder *builder, const rd_binding *binding, const char *text) {
+    enum { SHOWN = 8 };
+    const rd_table *table = &binding->source->table;
+    rd_cell seen[SHOWN];
+    char list[SHOWN * 80] = "";
+    int count = 0;
+    for (int row = 0; row < table->row_count && count <= SHOWN; row++) {
+        const rd_cell cell = rd_table_cell(table, row, binding->column);
+        int i = 0;
+        while (i < count && !rd_same_cell(seen[i], cell))
+            i++;
+        if (i < count)
+            continue;
+        char *end = list + strlen(list);
+        const size_t room = sizeof list - (size_t)(end - list);
+        if (count == SHOWN) {
+            snprintf(end, room, " and more");
+            break;
+        }
+        snprintf(end, room, "%s\"%.*s\"", count ? ", " : "", rd_cell_shown(cell), cell.text);
+        seen[count++] = cell;
+    }
+    rd_warn(builder, binding->place, "no row of %s has \"%s\" in the column `%s`, which has %s",
+            binding->source->spec->path, text, table->columns[binding->column].header, list);
+}
+
+static bool match_text(rd_builder *builder, rd_binding *binding, const char *written) {
+    const rd_table *table = &binding->source->table;
+    char *text = rd_pool_string(&builder->scratch, written);
+    if (!text)
+        return rd_no_memory(builder);
+    rd_csv_tidy(text);
+    bool is_found = false;
+    for (int r = 0; r < binding->replicate_count; r++) {
+        double *matches = RD_NEW(&builder->scratch, double, table->row_count);
+        if (!matches)
+            return rd_no_memory(builder);
+        for (int row = 0; row < table->row_count; row++) {
+            const bool is_match =
+                rd_cell_says(rd_table_cell(table, row, binding->column + r), text);
+            matches[row] = is_match;
+            is_found |= is_match;
+        }
+        binding->values[r] = matches;
+    }
+    const bool means_a_value = !table->columns[binding->column].fault &&
+                               is_bound(builder, binding->source, binding->column,
+                                        binding->column + 1, RD_READ_NUMBER_IF_ANY);
+    if (!is_found && !means_a_value)
+        warn_of_no_match(builder, binding, written);
+    return true;
+}
+
+bool rd_bind_values(rd_builder *builder, rd_binding *binding, const char *text) {
+    const rd_table *table = &binding->source->table;
+    binding->replicate_count = count_replicates(builder, binding);
+    binding->values = RD_NEW(&builder->scratch, const double *, binding->replicate_count);
+    if (!binding->values)
+        return rd_no_memory(builder);
+    if (binding->reading == RD_READ_MATCH)
+        return match_text(builder, binding, text);
+    for (int r = 0; r < binding->replicate_count; r++) {
+        const rd_table_column *column = &table->columns[binding->column + r];
+        binding->values[r] = column->values;
+        if (binding->reading == RD_READ_NUMBER || !column->fault)
+            continue;
+        double *unequal = RD_NEW(&builder->scratch, double, table->row_count);
+        if (!unequal)
+            return rd_no_memory(builder);
+        for (int row = 0; row < table->row_count; row++)
+            unequal[row] = INFINITY;
+        binding->values[r] = unequal;
+    }
+    return true;
+}
+
+bool rd_check_cell(rd_builder *builder, const rd_binding *binding, int row, int replicate) {
+    const rd_source *source = binding->source;
+    const int column = binding->column + (binding->replicate_count > 1 ? replicate : 0);
+    rd_error error;
+    if (binding->reading != RD_READ_NUMBER ||
+        column >= binding->column + binding->replicate_count ||
+        rd_table_check_cell(&source->table, row, column, &error) == RD_OK)
+        return true;
+    const rd_cell cell = rd_table_cell(&source->table, row, column);
+    const char *header = source->table.columns[binding->column].header;
+    if (binding->in_cells || rd_cell_classify(cell, NULL) == RD_CELL_NUMBER)
+        return rd_refuse(builder, binding->place, "%s, %s", source->spec->path, error.message);
+    return rd_refuse(builder, binding->place,
+                     "%s, %s; `where` can choose rows by their text, as in `where %s.\"%s\" != "
+                     "\"%.*s\"`",
+                     source->spec->path, error.message, source->spec->name, header,
+                     rd_cell_shown(cell), cell.text);
 }
 
 /* A column headed x, y or z holds values if the model reads it as such. */
@@ -107,28 +216,6 @@ static bool check_spare_axes(rd_builder *builder, const rd_source *source, int d
     return true;
 }
 
-/* Times that differ by rounding alone are made equal, so that rows can be grouped by ==. */
-static bool assign_row_times(rd_builder *builder, rd_source *source) {
-    const rd_table *table = &source->table;
-    if (table->time_column < 0 && !rd_has_positions(source))
-        return rd_assign_times(builder, source, table->row_count, source->spec->every);
-    if (table->time_column < 0 && !rd_assign_times(builder, source, 1, 0))
-        return false;
-    if (table->time_column < 0 && !source->time)
-        return true;
-    double *time = RD_NEW(&builder->scratch, double, table->row_count);
-    if (!time)
-        return rd_no_memory(builder);
-    for (int row = 0; row < table->row_count; row++) {
-        time[row] = table->time_column < 0 ? source->time[0]
-                                           : table->columns[table->time_column].values[row];
-        if (row > 0 && rd_same_time(time[row], time[row - 1]))
-            time[row] = time[row - 1];
-    }
-    source->time = time;
-    return true;
-}
-
 bool rd_bind_columns(rd_builder *builder, int dims) {
     const rd_experiment_spec *spec = builder->spec;
     rd_source *const end = builder->sources + spec->data_count;
@@ -139,12 +226,15 @@ bool rd_bind_columns(rd_builder *builder, int dims) {
                     source->table.columns[source->table.position_column[axis]].values;
     bool ok = true;
     for (int i = 0; i < spec->column_count; i++)
-        if (!bind_column(builder, &builder->bindings[i], spec->columns[i].column)) {
+        if (!bind_column(builder, &builder->bindings[i], &spec->columns[i])) {
             builder->bindings[i].column = -1;
             ok = false;
         }
+    for (int i = 0; i < spec->column_count; i++)
+        if (builder->bindings[i].source->is_table && builder->bindings[i].column >= 0)
+            ok &= rd_bind_values(builder, &builder->bindings[i], spec->columns[i].text);
     for (rd_source *source = builder->sources; source < end; source++)
         if (source->is_table && source->is_used)
-            ok &= check_spare_axes(builder, source, dims) && assign_row_times(builder, source);
+            ok &= check_spare_axes(builder, source, dims);
     return ok;
 }

@@ -173,7 +173,7 @@ bool rd_build_domain(rd_builder *builder, bool has_values) {
     ok = ok && rd_choose_lattice(builder, mask, &lattice);
     if (ok) {
         ok = rd_check_coordinates(builder, lattice.dims);
-        ok &= rd_bind_columns(builder, lattice.dims);
+        ok &= rd_bind_columns(builder, lattice.dims) && rd_time_tables(builder);
     }
     ok = ok && (!has_values || build_grid(builder, &lattice, mask));
     rd_image_free(&image);

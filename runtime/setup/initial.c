@@ -110,7 +110,7 @@ static void check_coverage(rd_builder *builder, const rd_expr *expr, double to) 
                     "the data of %s begin at %g s, and their first values are used from the start, "
                     "at %g s; to start with them, add `time from %g`",
                     source->spec->name, first, from, first);
-        if (series->frame_count > 1 && last < to && !rd_same_time(last, to))
+        if (series->frame_count > 1 && !series->is_held && last < to && !rd_same_time(last, to))
             rd_warn(
                 builder, expr->place,
                 "the data of %s end at %g s, and their last values are held until the run ends, "

@@ -15,18 +15,6 @@ const rd_source *rd_observed_table(const rd_builder *builder, const rd_observati
     return NULL;
 }
 
-bool rd_row_has_data(const rd_builder *builder, const rd_observation_spec *spec, int row) {
-    for (int i = 0; i < spec->data->operand_count; i++) {
-        const rd_source *source = rd_operand_source(builder, spec->data, i);
-        if (!source)
-            continue;
-        int column = builder->bindings[spec->data->operands[i].index].column;
-        if (!isnan(source->table.columns[column].values[row]))
-            return true;
-    }
-    return false;
-}
-
 /* ---- observe TABLE ---- */
 
 /* What a column can be compared with: the species, and then the outputs. */
@@ -64,16 +52,24 @@ static const char *column_label(rd_builder *builder, const rd_observation_spec *
     return label;
 }
 
+static bool is_empty(const rd_binding *binding) {
+    const rd_table *table = &binding->source->table;
+    for (int r = 0; r < binding->replicate_count; r++)
+        for (int row = 0; row < table->row_count; row++)
+            if (!isnan(binding->values[r][row]) || table->columns[binding->column + r].fault)
+                return false;
+    return true;
+}
+
 static bool add_column(rd_builder *builder, rd_observation_spec spec, int column, int quantity) {
     rd_experiment *experiment = builder->experiment;
     rd_source *source = &builder->sources[spec.table];
     const char *name = quantity_name(builder, quantity);
     int species = builder->model->species_count, series = experiment->series_count++;
-    builder->bindings[series] =
-        (rd_binding){.source = source, .column = column, .place = spec.place};
-    if (source->table.columns[column].fault)
-        return rd_refuse(builder, spec.place, "%s, %s", source->spec->path,
-                         source->table.columns[column].fault);
+    rd_binding *binding = &builder->bindings[series];
+    *binding = (rd_binding){.source = source, .column = column, .place = spec.place};
+    if (!rd_bind_values(builder, binding, NULL))
+        return false;
     spec.label = column_label(builder, &spec, name);
     spec.data = lone_operand(builder, (rd_operand){RD_OPERAND_DATA, series}, name, spec.place);
     spec.model =
@@ -82,11 +78,10 @@ static bool add_column(rd_builder *builder, rd_observation_spec spec, int column
             : lone_operand(builder, (rd_operand){RD_OPERAND_SPECIES, quantity}, name, spec.place);
     if (!spec.label || !spec.data || !spec.model)
         return rd_no_memory(builder);
-    for (int row = 0; row < source->table.row_count; row++)
-        if (rd_row_has_data(builder, &spec, row)) {
-            builder->observations[experiment->observation_count++].spec = spec;
-            return true;
-        }
+    if (!is_empty(binding)) {
+        builder->observations[experiment->observation_count++].spec = spec;
+        return true;
+    }
     rd_warn(builder, spec.place, "the column `%s` of %s is empty, and is left out",
             source->table.columns[column].header, source->spec->path);
     return true;
@@ -152,7 +147,8 @@ static bool expand_table(rd_builder *builder, const rd_observation_spec *spec) {
     for (int column = 0; column < source->table.column_count; column++) {
         if (match[column])
             ok &= add_column(builder, *spec, column, match[column] - 1);
-        else if (ok && rd_is_value_column(source, column))
+        else if (ok && rd_is_value_column(source, column) &&
+                 source->table.columns[column].replicate_count > 0)
             warn_of_unmatched(builder, spec, column);
     }
     if (ok && builder->experiment->observation_count == before)
@@ -188,27 +184,55 @@ static bool check_row_operands(rd_builder *builder, const rd_observation_spec *s
     return true;
 }
 
-static bool time_table(rd_builder *builder, rd_observation *observation, const rd_source *table) {
+/* Whether its value depends on when it is evaluated. */
+static bool needs_time(const rd_builder *builder, const rd_expr *expr) {
+    for (int i = 0; expr && i < expr->operand_count; i++) {
+        const rd_source *source = rd_operand_source(builder, expr, i);
+        const rd_operand_kind kind = expr->operands[i].kind;
+        if (kind == RD_OPERAND_SPECIES || kind == RD_OPERAND_TIME || (source && source->time))
+            return true;
+    }
+    return false;
+}
+
+/* One row, or one value at each position, is a still, and is compared at the end of the run. */
+static bool check_timeless(rd_builder *builder, const rd_observation_spec *spec,
+                           const rd_source *table) {
+    const rd_expr *const parts[] = {spec->model, spec->data, spec->noise, spec->where};
+    if (table->time || table->table.row_count == 1 || rd_has_positions(table))
+        return true;
+    for (size_t i = 0; i < sizeof parts / sizeof(const rd_expr *); i++)
+        if (needs_time(builder, parts[i]))
+            return rd_refuse(builder, table->spec->place,
+                             "%s has no time column, which `%s` needs; head one of its columns "
+                             "`time`, or add the interval of its rows, as in `every 2 s`",
+                             table->spec->path, parts[i]->text);
+    return true;
+}
+
+static bool time_table(rd_builder *builder, int index, const rd_source *table) {
+    rd_observation *observation = &builder->observations[index];
+    rd_selection *selection = &builder->selections[index];
     const rd_observation_spec *spec = &observation->spec;
     if (!check_row_operands(builder, spec, spec->data, table) ||
-        !check_row_operands(builder, spec, spec->noise, table))
+        !check_row_operands(builder, spec, spec->noise, table) ||
+        !check_timeless(builder, spec, table) || !rd_select_rows(builder, spec, selection))
         return false;
-    double *time = RD_NEW(builder->pool, double, table->table.row_count);
+    double *time = RD_NEW(&builder->scratch, double, selection->count);
     if (!time)
         return rd_no_memory(builder);
     int count = 0;
-    bool has_data = false;
-    for (int row = 0; row < table->table.row_count; row++) {
-        if (!rd_row_has_data(builder, spec, row))
-            continue;
-        has_data = true;
-        if (table->time && (count == 0 || time[count - 1] != table->time[row]))
-            time[count++] = table->time[row];
-    }
+    for (int i = 0; i < selection->count && table->time; i++)
+        if (count == 0 || time[count - 1] != table->time[selection->rows[i].row])
+            time[count++] = table->time[selection->rows[i].row];
     observation->time = time;
     observation->frame_count = count;
-    return has_data || rd_refuse(builder, spec->place, "%s has no values for `%s`",
-                                 table->spec->path, spec->data->text);
+    return true;
+}
+
+bool rd_is_timeless(const rd_builder *builder, const rd_observation_spec *spec) {
+    const rd_source *table = rd_observed_table(builder, spec);
+    return table && !table->time && !needs_time(builder, spec->model);
 }
 
 /* The times of the movies on the data side, or with none, of the stills that state one. */
@@ -246,7 +270,8 @@ bool rd_list_observations(rd_builder *builder) {
             added += (size_t)builder->sources[spec->observations[i].table].table.column_count;
     rd_binding *bindings = RD_NEW(&builder->scratch, rd_binding, spec->column_count + added);
     builder->observations = RD_NEW(builder->pool, rd_observation, spec->observation_count + added);
-    if (!bindings || !builder->observations)
+    builder->selections = RD_NEW(&builder->scratch, rd_selection, spec->observation_count + added);
+    if (!bindings || !builder->observations || !builder->selections)
         return rd_no_memory(builder);
     builder->bindings = memcpy(bindings, builder->bindings, spec->column_count * sizeof *bindings);
     experiment->observations = builder->observations;
@@ -261,27 +286,64 @@ bool rd_list_observations(rd_builder *builder) {
     for (int i = 0; i < experiment->observation_count; i++) {
         rd_observation *observation = &builder->observations[i];
         const rd_source *table = rd_observed_table(builder, &observation->spec);
-        ok &= table ? time_table(builder, observation, table) : time_image(builder, observation);
+        ok &= table ? time_table(builder, i, table) : time_image(builder, observation);
     }
     return ok;
 }
 
 /* ---- Checks at the starting values ---- */
 
-/* Whether in some frame some cell meets `where` and, for an image, has data. */
-static bool has_points(const rd_builder *builder, const rd_observation *observation,
-                       const rd_expr *where, double *data, double *truth) {
+/* Whether in some frame some cell has data and meets `where`. */
+static bool has_cells(const rd_builder *builder, const rd_observation *observation,
+                      const rd_expr *where, double *data, double *truth) {
     const rd_experiment *experiment = builder->experiment;
     for (int frame = 0; frame < observation->frame_count; frame++) {
         rd_scope scope =
             rd_cell_scope(experiment, builder->parameters, observation->time[frame], NULL);
-        if (!observation->rows)
-            rd_expr_values(observation->spec.data, &scope, data);
+        rd_expr_values(observation->spec.data, &scope, data);
         if (where)
             rd_expr_values(where, &scope, truth);
         for (int slot = 0; slot < scope.count; slot++)
-            if (experiment->grid.pixel[slot] >= 0 && (observation->rows || isfinite(data[slot])) &&
-                (!where || (truth[slot] != 0 && !isnan(truth[slot]))))
+            if (experiment->grid.pixel[slot] >= 0 && isfinite(data[slot]) &&
+                (!where || rd_holds(truth[slot])))
+                return true;
+    }
+    return false;
+}
+
+/* Whether a row meets what is left of `where`, itself or in some cell that it reads. */
+static bool row_is_kept(const rd_builder *builder, const rd_rows *rows, rd_scope scope, int row,
+                        double *truth) {
+    if (rows->cell_condition) {
+        const int *terms = rows->probe_start + rows->probe[row];
+        scope = rd_cell_scope(builder->experiment, builder->parameters, scope.time, NULL);
+        scope.columns = rows->columns;
+        scope.slots = rows->term_slot + terms[0];
+        scope.count = terms[1] - terms[0];
+    } else {
+        for (int axis = 0; axis < 3; axis++)
+            scope.position[axis] = rows->position[axis] ? rows->position[axis] + row : NULL;
+        scope.count = 1;
+    }
+    scope.first_row = row;
+    scope.is_one_row = true;
+    rd_expr_values(rows->cell_condition ? rows->cell_condition : rows->row_condition, &scope,
+                   truth);
+    for (int i = 0; i < scope.count; i++)
+        if (rd_holds(truth[i]))
+            return true;
+    return false;
+}
+
+static bool has_rows(const rd_builder *builder, const rd_observation *observation, double *truth) {
+    const rd_rows *rows = observation->rows;
+    if (!rows->row_condition && !rows->cell_condition)
+        return true;
+    for (int frame = 0; frame < observation->frame_count; frame++) {
+        const rd_scope scope =
+            rd_row_scope(builder->experiment, observation, frame, builder->parameters, NULL);
+        for (int i = 0; i < scope.count; i++)
+            if (row_is_kept(builder, rows, scope, scope.first_row + i, truth))
                 return true;
     }
     return false;
@@ -317,12 +379,14 @@ bool rd_check_observations(rd_builder *builder) {
         const rd_observation *observation = &builder->observations[i];
         const rd_observation_spec *spec = &observation->spec;
         ok &= check_options(builder, spec);
-        if (!has_points(builder, observation, NULL, data, truth))
+        if (!observation->rows && !has_cells(builder, observation, NULL, data, truth))
             ok = rd_refuse(builder, spec->place,
                            "nothing is left to compare%s: `%s` is missing (NaN) in every cell of "
                            "the domain",
                            builder->context, spec->data->text);
-        else if (spec->where && !has_points(builder, observation, spec->where, data, truth))
+        else if (observation->rows
+                     ? !has_rows(builder, observation, truth)
+                     : spec->where && !has_cells(builder, observation, spec->where, data, truth))
             ok = rd_refuse(builder, spec->place,
                            "nothing is left to compare%s: `%s` holds in no cell that has data",
                            builder->context, spec->where->text);

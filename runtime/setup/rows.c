@@ -15,7 +15,7 @@ static const double MOST_OUTSIDE = 0.2; /* the share of rows that may be left ou
 
 typedef struct {
     double at[3];
-    int row; /* of the table */
+    int row; /* among the chosen */
 } site;
 
 typedef struct {
@@ -100,33 +100,36 @@ static bool build_probes(rd_builder *builder, const rd_source *table, site *site
     return true;
 }
 
-/* Lists the rows that have data at the observation's times, and returns how many. */
-static int choose_rows(const rd_builder *builder, const rd_observation *observation,
-                       const rd_source *table, int *chosen) {
-    int count = 0;
-    double from = observation->time[0], to = observation->time[observation->frame_count - 1];
-    for (int row = 0; row < table->table.row_count; row++) {
-        double time = table->time ? table->time[row] : from;
-        if ((time >= from || rd_same_time(time, from)) && (time <= to || rd_same_time(time, to)) &&
-            rd_row_has_data(builder, &observation->spec, row))
-            chosen[count++] = row;
+/* The part of the selection that lies at the observation's times. */
+static rd_selection within_run(rd_selection all, const rd_observation *observation,
+                               const rd_source *table) {
+    const double from = observation->time[0], to = observation->time[observation->frame_count - 1];
+    const double *time = table->time;
+    while (time && time[all.rows[0].row] < from && !rd_same_time(time[all.rows[0].row], from)) {
+        all.rows++;
+        all.count--;
     }
-    return count;
+    while (time && time[all.rows[all.count - 1].row] > to &&
+           !rd_same_time(time[all.rows[all.count - 1].row], to))
+        all.count--;
+    return all;
 }
 
 /* Drops the rows that have no probe, or refuses them if they are many. */
 static bool drop_outside(rd_builder *builder, const rd_observation *observation,
-                         const rd_source *table, const int *probe_of, int *chosen, int *count) {
+                         const rd_source *table, int *probe, rd_selection *chosen) {
     int kept = 0, line = 0;
-    for (int i = 0; i < *count; i++) {
-        if (probe_of[chosen[i]] >= 0)
-            chosen[kept++] = chosen[i];
-        else if (line == 0)
-            line = rd_table_line(&table->table, chosen[i]);
+    for (int i = 0; i < chosen->count; i++) {
+        if (probe[i] >= 0) {
+            probe[kept] = probe[i];
+            chosen->rows[kept++] = chosen->rows[i];
+        } else if (line == 0) {
+            line = rd_table_line(&table->table, chosen->rows[i].row);
+        }
     }
-    int total = *count, outside = total - kept;
+    int total = chosen->count, outside = total - kept;
     const rd_lattice *lattice = &builder->experiment->grid.lattice;
-    *count = kept;
+    chosen->count = kept;
     if (outside > MOST_OUTSIDE * total)
         return rd_refuse(builder, observation->spec.place,
                          "%d of the %d rows of %s lie outside the domain, as on line %d; positions "
@@ -140,70 +143,124 @@ static bool drop_outside(rd_builder *builder, const rd_observation *observation,
     return true;
 }
 
-/* Zeros where `values` is null. */
-static const double *pick(rd_builder *builder, const double *values, const int *chosen, int count) {
-    double *picked = RD_NEW(builder->pool, double, count);
-    for (int i = 0; i < count && picked && values; i++)
-        picked[i] = values[chosen[i]];
+static const double *pick_positions(rd_builder *builder, const double *all, rd_selection chosen) {
+    double *picked = all ? RD_NEW(builder->pool, double, chosen.count) : NULL;
+    for (int i = 0; picked && i < chosen.count; i++)
+        picked[i] = all[chosen.rows[i].row];
     return picked;
 }
 
 static void pick_columns(rd_builder *builder, const rd_expr *expr, const rd_source *table,
-                         const int *chosen, int count, const double **columns) {
+                         rd_selection chosen, const double **columns) {
     for (int i = 0; expr && i < expr->operand_count; i++) {
-        int index = expr->operands[i].index;
-        if (rd_operand_source(builder, expr, i) == table && !columns[index])
-            columns[index] =
-                pick(builder, table->table.columns[builder->bindings[index].column].values, chosen,
-                     count);
+        const int index = expr->operands[i].index;
+        if (rd_operand_source(builder, expr, i) != table || columns[index])
+            continue;
+        double *picked = RD_NEW(builder->pool, double, chosen.count);
+        for (int j = 0; picked && j < chosen.count; j++)
+            picked[j] = rd_binding_value(&builder->bindings[index], chosen.rows[j].row,
+                                         chosen.rows[j].replicate);
+        columns[index] = picked;
     }
+}
+
+static void warn_of_gaps(rd_builder *builder, const rd_observation *observation,
+                         const rd_rows *rows, struct rd_covariate covariate) {
+    int gaps = 0, line = 0;
+    for (int i = rows->row_count - 1; i >= 0; i--)
+        if (isnan(covariate.values[i])) {
+            gaps++;
+            line = rows->line[i];
+        }
+    if (gaps > 0)
+        rd_warn(builder, observation->spec.place,
+                "`%s` is missing in %d of the %d rows of %s that are compared, as on %s %d; those "
+                "that need it are left out",
+                covariate.name, gaps, rows->row_count, rows->path, rows->line_word, line);
+}
+
+static bool list_covariates(rd_builder *builder, const rd_observation *observation,
+                            const rd_source *table, rd_rows *rows) {
+    const rd_expr *model = observation->spec.model;
+    struct rd_covariate *all = RD_NEW(builder->pool, struct rd_covariate, model->operand_count);
+    for (int i = 0; all && i < model->operand_count; i++) {
+        const int index = model->operands[i].index;
+        if (rd_operand_source(builder, model, i) != table ||
+            builder->bindings[index].reading != RD_READ_NUMBER)
+            continue;
+        const char *header = table->table.columns[builder->bindings[index].column].header;
+        const struct rd_covariate found = {rd_pool_string(builder->pool, header),
+                                           rows->columns[index]};
+        if (!found.name)
+            break;
+        warn_of_gaps(builder, observation, rows, found);
+        all[rows->covariate_count++] = found;
+    }
+    rows->covariates = all;
+    return !builder->pool->failed || rd_no_memory(builder);
 }
 
 /* A frame whose rows were all outside the domain stays, and is empty. */
 static bool fill_rows(rd_builder *builder, const rd_observation *observation,
-                      const rd_source *table, const int *probe_of, const int *chosen,
-                      rd_rows *rows) {
+                      const rd_source *table, rd_selection chosen, rd_rows *rows) {
+    const rd_observation_spec *spec = &observation->spec;
     int *frame_start = RD_NEW(builder->pool, int, observation->frame_count + 1);
-    int *probe = RD_NEW(builder->pool, int, rows->row_count);
+    int *line = RD_NEW(builder->pool, int, chosen.count);
     const double **columns =
         RD_NEW(builder->pool, const double *, builder->experiment->series_count);
-    if (!frame_start || !probe || !columns)
+    if (!frame_start || !line || !columns)
         return rd_no_memory(builder);
     for (int frame = 0, i = 0; frame < observation->frame_count; frame_start[++frame] = i)
-        for (; i < rows->row_count &&
-               (!table->time || rd_same_time(table->time[chosen[i]], observation->time[frame]));
+        for (; i < chosen.count && (!table->time || rd_same_time(table->time[chosen.rows[i].row],
+                                                                 observation->time[frame]));
              i++)
-            probe[i] = probe_of[chosen[i]];
-    pick_columns(builder, observation->spec.data, table, chosen, rows->row_count, columns);
-    pick_columns(builder, observation->spec.noise, table, chosen, rows->row_count, columns);
+            line[i] = rd_table_line(&table->table, chosen.rows[i].row);
+    const rd_expr *where = chosen.has_applied_where ? NULL : spec->where;
+    if (where && rd_is_of_rows(builder, where, table, false))
+        rows->row_condition = where;
+    else
+        rows->cell_condition = where;
+    pick_columns(builder, spec->data, table, chosen, columns);
+    pick_columns(builder, spec->model, table, chosen, columns);
+    pick_columns(builder, spec->noise, table, chosen, columns);
+    pick_columns(builder, where, table, chosen, columns);
     for (int axis = 0; axis < 3; axis++)
-        rows->position[axis] = pick(builder, table->position[axis], chosen, rows->row_count);
+        rows->position[axis] = pick_positions(builder, table->position[axis], chosen);
+    rows->row_count = chosen.count;
+    rows->has_times = !rd_is_timeless(builder, spec);
     rows->has_positions = rd_has_positions(table);
     rows->frame_start = frame_start;
-    rows->probe = probe;
     rows->columns = columns;
+    rows->path = table->spec->path;
+    rows->line_word = rd_table_line_word(&table->table);
+    rows->line = line;
     return !builder->pool->failed || rd_no_memory(builder);
 }
 
-bool rd_build_rows(rd_builder *builder, rd_observation *observation) {
+bool rd_build_rows(rd_builder *builder, int index) {
+    rd_observation *observation = &builder->observations[index];
     const rd_source *table = rd_observed_table(builder, &observation->spec);
+    rd_selection chosen = within_run(builder->selections[index], observation, table);
     rd_rows *rows = RD_NEW(builder->pool, rd_rows, 1);
+    int *probe = RD_NEW(builder->pool, int, chosen.count);
     rd_pool pool = {0};
-    int *chosen = RD_NEW(&pool, int, table->table.row_count);
-    int *probe_of = RD_NEW(&pool, int, table->table.row_count);
-    site *sites = RD_NEW(&pool, site, table->table.row_count);
-    bool ok = (rows && !pool.failed) || rd_no_memory(builder);
+    site *sites = RD_NEW(&pool, site, chosen.count);
+    bool ok = (rows && probe && sites) || rd_no_memory(builder);
     if (ok) {
-        rows->row_count = choose_rows(builder, observation, table, chosen);
-        for (int i = 0; i < rows->row_count; i++) {
-            sites[i].row = chosen[i];
+        for (int i = 0; i < chosen.count; i++) {
+            sites[i].row = i;
             for (int axis = 0; axis < 3; axis++)
-                sites[i].at[axis] = table->position[axis] ? table->position[axis][chosen[i]] : 0;
+                if (table->position[axis])
+                    sites[i].at[axis] = table->position[axis][chosen.rows[i].row];
         }
-        qsort(sites, (size_t)rows->row_count, sizeof *sites, rd_compare_positions);
-        ok = build_probes(builder, table, sites, rows->row_count, probe_of, rows) &&
-             drop_outside(builder, observation, table, probe_of, chosen, &rows->row_count) &&
-             fill_rows(builder, observation, table, probe_of, chosen, rows);
+        if (rd_has_positions(table))
+            qsort(sites, (size_t)chosen.count, sizeof *sites, rd_compare_positions);
+        rows->probe = probe;
+        ok = build_probes(builder, table, sites, chosen.count, probe, rows) &&
+             drop_outside(builder, observation, table, probe, &chosen) &&
+             fill_rows(builder, observation, table, chosen, rows) &&
+             list_covariates(builder, observation, table, rows) &&
+             rd_trace_curves(builder, observation, chosen.rows, rows);
     }
     observation->rows = rows;
     rd_pool_free(&pool);

@@ -130,19 +130,21 @@ static void interpolate(rd_builder *builder, const rd_binding *binding, const cl
 bool rd_scatter(rd_builder *builder, const rd_binding *binding, int first, int count,
                 const rd_points *points, double *out) {
     const rd_source *source = binding->source;
-    const double *values = source->table.columns[binding->column].values;
+    const size_t most = (size_t)count * (size_t)binding->replicate_count;
     rd_pool pool = {0};
-    cloud own = {.samples = RD_NEW(&pool, sample, count)};
+    cloud own = {.samples = RD_NEW(&pool, sample, most)};
     for (int axis = 0; axis < 3; axis++)
-        own.ticks[axis] = RD_NEW(&pool, double, count);
+        own.ticks[axis] = RD_NEW(&pool, double, most);
     bool ok = !pool.failed || rd_no_memory(builder);
-    for (int row = first; ok && row < first + count; row++) {
-        if (isnan(values[row]))
+    for (size_t i = 0; ok && i < most; i++) {
+        const int row = first + (int)(i % (size_t)count);
+        const double value = binding->values[i / (size_t)count][row];
+        if (isnan(value))
             continue;
         for (int axis = 0; axis < 3; axis++)
             own.samples[own.count].at[axis] =
                 source->position[axis] ? source->position[axis][row] : 0;
-        own.samples[own.count++].value = values[row];
+        own.samples[own.count++].value = value;
     }
     if (ok) {
         merge_repeats(&own);

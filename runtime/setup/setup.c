@@ -9,7 +9,7 @@ static bool build_observed(rd_builder *builder) {
     bool ok = true;
     for (int i = 0; i < builder->experiment->observation_count; i++)
         if (rd_observed_table(builder, &builder->observations[i].spec))
-            ok &= rd_build_rows(builder, &builder->observations[i]);
+            ok &= rd_build_rows(builder, i);
     return ok;
 }
 
@@ -29,6 +29,7 @@ static bool build_experiment(rd_builder *builder, bool has_values) {
         return false;
     rd_check_initial_values(builder);
     rd_check_inputs(builder);
+    rd_try_conditions(builder);
     return has_rows && rd_check_observations(builder) && builder->options->holdout > 0 &&
            rd_hold_out(builder);
 }
@@ -36,6 +37,7 @@ static bool build_experiment(rd_builder *builder, bool has_values) {
 /* Turns the builder to an experiment, and releases what it held for the one before. */
 static void turn_to(rd_builder *builder, rd_experiment *experiments, int index) {
     rd_free_sources(builder);
+    rd_clear_shelf(builder, builder->spec);
     rd_pool_free(&builder->scratch);
     builder->spec = &builder->model->experiments[index];
     builder->experiment = &experiments[index];
@@ -139,6 +141,7 @@ static rd_status build(rd_builder *builder, rd_problem *problem) {
     }
     if (builder->notes->error_count > earlier_errors)
         return RD_BAD_INPUT;
+    rd_warn_of_conditions(builder);
     if (builder->options->holdout > 0 && !holds_out)
         rd_note_at(builder->notes, RD_ERROR, (rd_place){0},
                    "--holdout needs observations at two or more times after the start: one to fit "
@@ -160,7 +163,9 @@ rd_status rd_problem_create(const rd_model *model, const rd_kernels *kernels,
     builder.pool = &(*problem)->pool;
     rd_status status = build(&builder, *problem);
     rd_free_sources(&builder);
+    rd_clear_shelf(&builder, NULL);
     rd_pool_free(&builder.scratch);
+    rd_pool_free(&builder.conditions.pool);
     if (status != RD_OK) {
         rd_problem_free(*problem);
         *problem = NULL;

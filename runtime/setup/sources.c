@@ -145,7 +145,6 @@ bool rd_read_sources(rd_builder *builder) {
 void rd_free_sources(rd_builder *builder) {
     for (int i = 0; builder->sources && i < builder->spec->data_count; i++) {
         rd_image_free(&builder->sources[i].image);
-        rd_table_free(&builder->sources[i].table);
     }
     builder->sources = NULL;
 }

@@ -23,14 +23,16 @@ static bool choose_end(rd_builder *builder) {
     const rd_time_spec *spec = &builder->spec->time;
     const rd_experiment *experiment = builder->experiment;
     double start = experiment->start_time, end = -INFINITY;
+    bool needs_no_run = experiment->observation_count > 0;
     for (int i = 0; i < experiment->observation_count; i++) {
         const rd_observation *observation = &experiment->observations[i];
+        needs_no_run &= rd_is_timeless(builder, &observation->spec);
         if (observation->frame_count > 0)
             end = fmax(end, fmax(start, observation->time[observation->frame_count - 1]));
     }
     if (builder->options->has_to || spec->has_to)
         end = builder->options->has_to ? builder->options->to : spec->to;
-    else if (isinf(end) && builder->spec->starts_steady)
+    else if (isinf(end) && (builder->spec->starts_steady || needs_no_run))
         end = start;
     else if (isinf(end) && experiment->observation_count > 0)
         return rd_refuse(builder, experiment->observations->spec.place,
@@ -83,8 +85,10 @@ static bool trim_observations(rd_builder *builder) {
     bool ok = true;
     for (int i = 0; i < experiment->observation_count; i++) {
         ok &= trim(builder, &builder->observations[i]);
-        if (builder->observations[i].frame_count > 0)
-            builder->observations[kept++] = builder->observations[i];
+        if (builder->observations[i].frame_count == 0)
+            continue;
+        builder->selections[kept] = builder->selections[i];
+        builder->observations[kept++] = builder->observations[i];
     }
     experiment->observation_count = kept;
     return ok;
@@ -238,7 +242,7 @@ bool rd_hold_out(rd_builder *builder) {
     double last_fitted = time[count - held - 1];
     for (int i = 0; i < experiment->observation_count; i++) {
         rd_observation *observation = &builder->observations[i];
-        while (observation->fitted_count > 0 &&
+        while (observation->fitted_count > 0 && !rd_is_timeless(builder, &observation->spec) &&
                is_before(last_fitted, observation->time[observation->fitted_count - 1]))
             observation->fitted_count--;
     }

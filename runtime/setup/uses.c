@@ -7,7 +7,7 @@ static void visit_each(const rd_expr *const *exprs, int count, rd_visitor *visit
             visit(context, exprs[i]);
 }
 
-/* All that is evaluated in the cells during a run, but for the observations' data and noise. */
+/* All that is evaluated in the cells during a run, but for the observations. */
 static void visit_cell_expressions(const rd_model *model, const rd_experiment_spec *spec,
                                    rd_visitor *visit, void *context) {
     visit_each(spec->inputs, model->network.input_count, visit, context);
@@ -17,10 +17,6 @@ static void visit_cell_expressions(const rd_model *model, const rd_experiment_sp
         visit_each(spec->events[i].values, spec->events[i].count, visit, context);
     for (int i = 0; i < spec->output_count; i++)
         visit(context, spec->outputs[i].value);
-    for (int i = 0; i < spec->observation_count; i++) {
-        const rd_observation_spec *observation = &spec->observations[i];
-        visit_each((const rd_expr *[]){observation->model, observation->where}, 2, visit, context);
-    }
 }
 
 void rd_visit_expressions(const rd_model *model, const rd_experiment_spec *spec, bool is_spatial,
@@ -34,8 +30,9 @@ void rd_visit_expressions(const rd_model *model, const rd_experiment_spec *spec,
         visit(context, spec->events[i].time);
     for (int i = 0; i < spec->observation_count; i++) {
         const rd_observation_spec *observation = &spec->observations[i];
-        visit_each((const rd_expr *[]){observation->data, observation->noise, observation->blur}, 3,
-                   visit, context);
+        const rd_expr *const parts[] = {observation->model, observation->where, observation->data,
+                                        observation->noise, observation->blur};
+        visit_each(parts, 5, visit, context);
     }
 }
 
@@ -79,8 +76,11 @@ void rd_mark_cell_data(rd_builder *builder) {
     visit_cell_expressions(builder->model, builder->spec, mark, builder);
     for (int i = 0; i < builder->experiment->observation_count; i++) {
         const rd_observation_spec *spec = &builder->observations[i].spec;
-        mark_except(builder, spec->data, rd_observed_table(builder, spec));
-        mark_except(builder, spec->noise, rd_observed_table(builder, spec));
+        const rd_source *table = rd_observed_table(builder, spec);
+        mark_except(builder, spec->data, table);
+        mark_except(builder, spec->model, table);
+        mark_except(builder, spec->noise, table);
+        mark_except(builder, spec->where, table);
     }
 }
 

@@ -28,13 +28,19 @@ static void add(mark_list *list, double time, reason why, int index) {
     list->count++;
 }
 
-static void add_kinks(mark_list *list, const rd_experiment *experiment, const rd_expr *input) {
+static reason reason_for_frame(const rd_series *series, int frame) {
+    const bool is_jump =
+        frame > 0 && (series->is_held || series->time[frame] == series->time[frame - 1]);
+    return is_jump ? SWITCH : KINK;
+}
+
+static void add_frames(mark_list *list, const rd_experiment *experiment, const rd_expr *input) {
     for (int i = 0; i < input->operand_count; i++) {
         if (input->operands[i].kind != RD_OPERAND_DATA)
             continue;
         const rd_series *series = &experiment->series[input->operands[i].index];
         for (int frame = 0; series->frame_count > 1 && frame < series->frame_count; frame++)
-            add(list, series->time[frame], KINK, 0);
+            add(list, series->time[frame], reason_for_frame(series, frame), 0);
     }
 }
 
@@ -52,7 +58,7 @@ static void gather(mark_list *list, const rd_system *system, const rd_jumps *jum
     for (int i = 0; i < jumps->count; i++)
         add(list, jumps->times[i], SWITCH, 0);
     for (int i = 0; i < system->network->input_count; i++)
-        add_kinks(list, experiment, spec->inputs[i]);
+        add_frames(list, experiment, spec->inputs[i]);
 }
 
 static int by_time(const void *a, const void *b) {

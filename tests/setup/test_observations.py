@@ -115,7 +115,7 @@ def test_table_with_positions_as_an_initial_value(work, header, rows, expected):
 
 
 def test_table_as_an_input(work):
-    data = table(work, "time,v", [(0, 0), (1, ""), (2, 1), (2, 3)])
+    data = table(work, "time,v", [(2, 1), (0, 0), (1, ""), (2, 3)])
     model = f"V -> V + A : 1\ninitial A = 0\n{data}input V = d.v\ntime to 3 every 1"
     result = work.run("simulate", model)
     assert np.allclose(result.means()["A"], [0, 0.5, 2, 4], rtol=1e-6)
