@@ -13,7 +13,9 @@ static int frame_points(const rd_experiment *experiment, const rd_observation *o
                 : experiment->grid.slot_count;
 }
 
-int rd_frame_at(const rd_observation *observation, double time) {
+int rd_frame_at(const rd_observation *observation, double time, int guess) {
+    if (guess >= 0 && guess < observation->frame_count && observation->time[guess] == time)
+        return guess;
     for (int low = 0, high = observation->frame_count - 1; low <= high;) {
         const int middle = (low + high) / 2;
         if (rd_same_time(observation->time[middle], time))
@@ -92,7 +94,7 @@ static double least_noise(const rd_comparison *self) {
     const rd_observation *observation = self->observation;
     double least = INFINITY;
     for (int frame = 0; frame < observation->frame_count; frame++) {
-        const rd_scope scope = point_scope(self, frame, self->cells.parameters, NULL);
+        const rd_scope scope = point_scope(self, frame, self->points.parameters, NULL);
         rd_expr_values(observation->spec.noise, &scope, self->scratch);
         for (int i = 0; i < scope.count; i++)
             if (self->scratch[i] > 0)
@@ -214,7 +216,7 @@ static void read_model(rd_comparison *self) {
         for (int i = 0; i < self->count; i++)
             self->weight[i] = 1;
     } else {
-        rd_camera_look(&self->camera, &observation->spec, &self->cells);
+        rd_camera_look(&self->camera, &observation->spec, &self->points);
         memcpy(self->model, self->camera.image, bytes);
         memcpy(self->weight, self->experiment->grid.fraction, bytes);
     }
@@ -225,8 +227,9 @@ rd_status rd_compare(rd_comparison *comparison, const rd_observation *observatio
     rd_comparison *self = comparison;
     self->observation = observation;
     self->count = frame_points(self->experiment, observation, frame);
-    self->cells = rd_cell_scope(self->experiment, values, observation->time[frame], u);
     self->points = point_scope(self, frame, values, u);
+    if (uses_probes(self))
+        self->cells = rd_cell_scope(self->experiment, values, observation->time[frame], u);
     rd_expr_values(observation->spec.data, &self->points, self->data);
     read_model(self);
     const rd_status status = weigh(self, frame, error);
@@ -252,5 +255,5 @@ void rd_compare_adjoint(rd_comparison *comparison, double *mu, double *gradient)
     else if (self->observation->rows)
         rd_expr_adjoint(spec->model, &self->points, seed, gradient, mu);
     else
-        rd_camera_adjoint(&self->camera, spec, &self->cells, seed, mu, gradient);
+        rd_camera_adjoint(&self->camera, spec, &self->points, seed, mu, gradient);
 }

@@ -11,7 +11,7 @@ typedef struct {
 
     /* The last frame compared. It adds ½ Σ weight·(model − data)² to J. */
     const rd_observation *observation;
-    rd_scope cells, points;
+    rd_scope points, cells; /* the cells only where probes read them */
     int count;
     double *data, *model, *weight;
     double gain;
@@ -24,8 +24,8 @@ typedef struct {
 bool rd_comparison_create(rd_comparison *comparison, const rd_problem *problem,
                           const rd_experiment *experiment, rd_pool *pool);
 
-/* The observation's frame at this time, or −1. */
-int rd_frame_at(const rd_observation *observation, double time);
+/* The observation's frame at this time, or −1. A right guess saves the search. */
+int rd_frame_at(const rd_observation *observation, double time, int guess);
 
 /* Borrows the values and u until the next call. */
 rd_status rd_compare(rd_comparison *comparison, const rd_observation *observation, int frame,

@@ -8,6 +8,7 @@
 typedef struct {
     size_t first_residual;
     long points;
+    int frame; /* the last one scored */
     /* With frames held out: the latest fitted data, per slot or curve, and how many rows made each.
      */
     int memory_size;
@@ -250,9 +251,12 @@ static rd_status visit(void *context, const rd_stop *stop, const double *u, cons
     if (sink && sink->state && stop->output >= 0)
         status = sink->state(sink->context, self->index, stop->output, u, error);
     for (int i = 0; i < self->experiment->observation_count && !status; i++) {
-        const int frame = rd_frame_at(&self->experiment->observations[i], stop->time);
-        if (frame >= 0)
-            status = score_frame(self, i, frame, u, tangents, error);
+        const int frame =
+            rd_frame_at(&self->experiment->observations[i], stop->time, self->tracks[i].frame + 1);
+        if (frame < 0)
+            continue;
+        self->tracks[i].frame = frame;
+        status = score_frame(self, i, frame, u, tangents, error);
     }
     return status;
 }
@@ -262,7 +266,7 @@ static rd_status seed(void *context, const rd_stop *stop, const double *u, doubl
     rd_scorer *self = context;
     for (int i = 0; i < self->experiment->observation_count; i++) {
         const rd_observation *observation = &self->experiment->observations[i];
-        const int frame = rd_frame_at(observation, stop->time);
+        const int frame = rd_frame_at(observation, stop->time, -1);
         if (frame < 0 || frame >= observation->fitted_count)
             continue;
         rd_status status =

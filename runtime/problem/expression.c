@@ -38,21 +38,28 @@ rd_scope rd_state_scope(const rd_experiment *experiment, const double *parameter
     return scope;
 }
 
+static const double *from_row(const double *values, int row) {
+    return values ? values + row : NULL;
+}
+
 rd_scope rd_row_scope(const rd_experiment *experiment, const rd_observation *observation, int frame,
                       const double *parameters, const double *u) {
     const rd_rows *rows = observation->rows;
     const int first = rows->frame_start[frame];
-    rd_scope scope = rd_cell_scope(experiment, parameters, observation->time[frame], NULL);
-    scope.count = rows->frame_start[frame + 1] - first;
-    scope.columns = rows->columns;
-    scope.first_row = first;
-    for (int axis = 0; axis < 3; axis++)
-        scope.position[axis] = rows->position[axis] ? rows->position[axis] + first : NULL;
-    if (experiment->grid.lattice.dims == 0) {
-        scope.species = u;
-        scope.slots = rows->probe + first; /* There is one probe and one slot, and both are 0. */
-    }
-    return scope;
+    const bool is_mixed = experiment->grid.lattice.dims == 0;
+    const double *const *position = rows->position;
+    /* Well mixed, there is one probe and one slot, and both are 0. */
+    return (rd_scope){.count = rows->frame_start[frame + 1] - first,
+                      .parameters = parameters,
+                      .time = observation->time[frame],
+                      .position = {from_row(position[0], first), from_row(position[1], first),
+                                   from_row(position[2], first)},
+                      .species = is_mixed ? u : NULL,
+                      .stride = (size_t)experiment->grid.slot_count,
+                      .slots = is_mixed ? rows->probe + first : NULL,
+                      .columns = rows->columns,
+                      .first_row = first,
+                      .series = experiment->series};
 }
 
 /* A solver looks at a jump from just before it, so there only a last digit counts as rounding. */

@@ -1,5 +1,6 @@
 #include "runtime/solve/timeline.h"
 
+#include <math.h>
 #include <stdlib.h>
 
 #include "runtime/solve/jumps.h"
@@ -28,10 +29,30 @@ static void add(mark_list *list, double time, reason why, int index) {
     list->count++;
 }
 
-static reason reason_for_frame(const rd_series *series, int frame) {
-    const bool is_jump =
-        frame > 0 && (series->is_held || series->time[frame] == series->time[frame - 1]);
-    return is_jump ? SWITCH : KINK;
+static bool jumps_at(const rd_series *series, int frame) {
+    return frame > 0 && (series->is_held || series->time[frame] == series->time[frame - 1]);
+}
+
+/* A solver starts afresh at each bend of an input, so that it cannot step over a pulse. In a finely
+ * sampled curve most frames are no bend worth that: the error control can follow a stretch whose
+ * values are all within this share of one straight line. */
+static const double STRAIGHT = 1e-5;
+
+/* The last frame of the straight stretch that starts at `first`. The lines from there that pass
+ * near every frame so far form a fan, which narrows until a frame falls outside it. */
+static int end_of_straight(const rd_series *series, int first) {
+    double low = -INFINITY, high = INFINITY;
+    int frame = first + 1;
+    for (; series->is_uniform && frame < series->frame_count && !jumps_at(series, frame); frame++) {
+        const double span = series->time[frame] - series->time[first];
+        const double slope = (series->wide[frame] - series->wide[first]) / span;
+        const double slack = STRAIGHT * fabs(series->wide[frame]) / span;
+        if (!(slope >= low && slope <= high))
+            break;
+        low = fmax(low, slope - slack);
+        high = fmin(high, slope + slack);
+    }
+    return frame - 1 > first ? frame - 1 : first + 1;
 }
 
 static void add_frames(mark_list *list, const rd_experiment *experiment, const rd_expr *input) {
@@ -39,8 +60,9 @@ static void add_frames(mark_list *list, const rd_experiment *experiment, const r
         if (input->operands[i].kind != RD_OPERAND_DATA)
             continue;
         const rd_series *series = &experiment->series[input->operands[i].index];
-        for (int frame = 0; series->frame_count > 1 && frame < series->frame_count; frame++)
-            add(list, series->time[frame], reason_for_frame(series, frame), 0);
+        for (int frame = 0; series->frame_count > 1 && frame < series->frame_count;
+             frame = end_of_straight(series, frame))
+            add(list, series->time[frame], jumps_at(series, frame) ? SWITCH : KINK, 0);
     }
 }
 

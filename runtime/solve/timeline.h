@@ -8,7 +8,7 @@ typedef struct {
     double time;
     int output;      /* its index among the output times, or −1 */
     bool is_visited; /* for output or by an observation */
-    bool is_kink;    /* an input's data have a frame here */
+    bool is_kink;    /* an input's data bend here */
     bool is_jump;    /* an event happens, or an input may switch */
     int event_count;
     const int *events; /* indices into the experiment's, in the order written */
