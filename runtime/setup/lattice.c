@@ -16,6 +16,7 @@ typedef struct {
     int size[3];
     double pixel[3];
     double assumed_z; /* a lone `pixel H`, which serves for z if nothing else does */
+    double default_z; /* the z step that the file's writer leaves unwritten, or 0 */
 } claim;
 
 typedef struct {
@@ -40,7 +41,7 @@ static bool is_near(double a, double b) {
 }
 
 static claim image_claim(const char *name, rd_place place, const rd_image *image) {
-    claim own = {.name = name, .place = place};
+    claim own = {.name = name, .place = place, .default_z = image->default_z_step};
     memcpy(own.size, image->size, sizeof own.size);
     memcpy(own.pixel, image->pixel, sizeof own.pixel);
     return own;
@@ -174,6 +175,16 @@ static bool choose_spacing(rd_builder *builder, const claim *claims, int count, 
                     "the slices of %s are taken to be %g µm apart, like its pixels; to say so or "
                     "otherwise, give all three sizes, as in `pixel %g, %g, 0.5`",
                     own->name, *spacing, *spacing, *spacing);
+            return true;
+        }
+    for (const claim *own = claims; axis == 2 && own < claims + count; own++)
+        if (own->default_z > 0) {
+            *spacing = own->default_z;
+            rd_warn(
+                builder, own->place,
+                "%s states no z step, which ImageJ takes for %g µm, and so it is taken here; to "
+                "say so or otherwise, give all three sizes: `pixel HX, HY, %g`",
+                own->name, *spacing, *spacing);
             return true;
         }
     if (axis == 2)

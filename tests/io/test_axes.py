@@ -297,3 +297,11 @@ def test_imagej_leaves_a_z_step_of_1_unwritten(work):
     save_described(work, MOVIE, text, resolution=(5, 5))
     assert info(work)["pixel"] == [0.2, 0.2, 1]
     assert "ImageJ's default" in work.call("rdrun", "info", "a.tif").stdout
+    rest = "initial A = z\ndiffusion A = 0\ntime to 1\n"
+    for source in ('data m = "a.tif"', 'domain mask "a.tif"'):
+        result = work.run("simulate", f"{source}\n{rest}")
+        assert list(result.image("A")[0, :, 0, 0]) == [0.5, 1.5, 2.5, 3.5]
+        assert "states no z step" in result["warnings"][0]
+    work.write_image("b.tif", MOVIE, pixel=0.2, axes="ZYX", spacing=3)
+    result = work.run("simulate", f'data m = "b.tif"\ndomain mask "a.tif"\noutput o = m\n{rest}')
+    assert (result.image("A")[0, 0, 0, 0], result["warnings"]) == (1.5, [])
