@@ -256,8 +256,8 @@ typedef struct {
     const rd_expr *value;
 } rd_output_spec;
 
-/* A comparison in a rate, an input, an initial value or an event, of position, time or data and of
- * known parameters. Set-up warns of one that never holds. */
+/* A comparison in a rate, an input, an initial value, an event or an output, of position, time or
+ * data and of known parameters. Set-up warns of one that never holds. */
 typedef struct {
     const rd_expr *truth;
     int is_equality;

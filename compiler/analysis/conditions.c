@@ -5,19 +5,23 @@
 /* Each is compiled and evaluated apart, which a model of thousands of pieces need not wait for. */
 enum { MOST_CONDITIONS = 256 };
 
-static bool is_tried(const rdc_expr *node, bool is_rate) {
+/* An observation reads its table row by row, and not as set-up would try it. */
+typedef enum { IN_RATE, IN_STATE, IN_OBSERVATION } setting;
+
+static bool is_tried(const rdc_expr *node, setting where) {
     const unsigned place = node->reads & RDC_READS_PLACE;
     const bool is_comparison = node->op >= RDC_LESS && node->op <= RDC_EQUAL;
     if ((!is_comparison && node->op != RDC_AND) || (node->reads & RDC_READS(RDC_SPECIES)))
         return false;
     if (place & RDC_READS(RDC_TIME))
-        return is_rate && place == RDC_READS(RDC_TIME);
+        return where == IN_RATE && place == RDC_READS(RDC_TIME);
     if (place & RDC_READS(RDC_COLUMN))
-        return node->op == RDC_EQUAL;
+        return node->op == RDC_EQUAL && where != IN_OBSERVATION;
     return place != 0;
 }
 
-static void add_conditions(rdc_model *model, rdc_formula formula, bool is_rate, rdc_formulas *all) {
+static void add_conditions(rdc_model *model, rdc_formula formula, setting where,
+                           rdc_formulas *all) {
     if (!formula.expr || !(formula.expr->reads & RDC_READS_PLACE))
         return;
     rdc_arena *arena = &model->context->arena;
@@ -31,7 +35,7 @@ static void add_conditions(rdc_model *model, rdc_formula formula, bool is_rate, 
             is_unsettled[i] = model->columns.items[node->index].reading != RD_READ_NUMBER;
         for (int j = 0; j < node->arity; j++)
             is_unsettled[i] |= is_unsettled[node->operands[j]->position];
-        if (!is_unsettled[i] && is_tried(node, is_rate) && all->count < MOST_CONDITIONS)
+        if (!is_unsettled[i] && is_tried(node, where) && all->count < MOST_CONDITIONS)
             RDC_PUSH(arena, *all, (rdc_formula){node, formula.span});
     }
 }
@@ -41,13 +45,17 @@ rdc_formulas rdc_find_conditions(rdc_model *model, const rdc_network *network, i
     rdc_formulas all = {0};
     for (int i = 0; i < network->inputs.count; i++) {
         const rdc_hoisted *input = &network->inputs.items[i];
-        add_conditions(model, (rdc_formula){input->values[experiment], input->formula.span}, true,
-                       &all);
+        add_conditions(model, (rdc_formula){input->values[experiment], input->formula.span},
+                       IN_RATE, &all);
     }
     for (int s = 0; s < model->species.count; s++)
-        add_conditions(model, x->initial[s].value, false, &all);
+        add_conditions(model, x->initial[s].value, IN_STATE, &all);
     for (int i = 0; i < x->events.count; i++)
         for (int j = 0; j < x->events.items[i].values.count; j++)
-            add_conditions(model, x->events.items[i].values.items[j], false, &all);
+            add_conditions(model, x->events.items[i].values.items[j], IN_STATE, &all);
+    for (int i = 0; i < x->outputs.count; i++)
+        add_conditions(model, x->outputs.items[i].value, IN_OBSERVATION, &all);
+    for (int i = 0; i < x->observations.count; i++)
+        add_conditions(model, x->observations.items[i].model, IN_OBSERVATION, &all);
     return all;
 }

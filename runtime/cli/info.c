@@ -142,11 +142,11 @@ static json_t *describe_column(const rd_table *table, int index) {
         sum += isnan(value) ? 0 : value;
         count += !isnan(value);
     }
-    return json_pack("{so ss si so so so so}", "name", rd_json_text(column->header), "role",
-                     column_role(table, index), "missing", table->row_count - count, "minimum",
-                     rd_json_number(minimum), "maximum", rd_json_number(maximum), "mean",
-                     rd_json_number(count ? sum / count : NAN), "fault",
-                     rd_json_text(column->fault));
+    return json_pack("{so ss si si so so so so}", "name", rd_json_text(column->header), "role",
+                     column_role(table, index), "replicates", column->replicate_count, "missing",
+                     table->row_count - count, "minimum", rd_json_number(minimum), "maximum",
+                     rd_json_number(maximum), "mean", rd_json_number(count ? sum / count : NAN),
+                     "fault", rd_json_text(column->fault));
 }
 
 static void print_table(const char *path, const rd_table *table, const json_t *columns) {
@@ -164,6 +164,12 @@ static void print_table(const char *path, const rd_table *table, const json_t *c
                    rd_json_get_number(column, "maximum"), i == table->time_column ? " s" : "",
                    rd_json_get_number(column, "missing"));
     }
+    for (int i = 0; i < table->column_count; i++)
+        if (table->columns[i].replicate_count > 1)
+            cli_print(stdout, "  note: the %d columns from '%s' on are replicates\n",
+                      table->columns[i].replicate_count, table->columns[i].header);
+    for (const rd_note *note = table->notes.first; note; note = note->next)
+        cli_print(stdout, "  note: %s\n", note->message);
 }
 
 static rd_status show_table(cli_session *session, const char *path, json_t **description) {
@@ -176,8 +182,11 @@ static rd_status show_table(cli_session *session, const char *path, json_t **des
         json_array_append_new(columns, describe_column(&table, i));
     if (!session->options.json)
         print_table(path, &table, columns);
-    *description =
-        json_pack("{ss si so}", "kind", "table", "rows", table.row_count, "columns", columns);
+    json_t *notes = json_array();
+    for (const rd_note *note = table.notes.first; note; note = note->next)
+        json_array_append_new(notes, rd_json_text(note->message));
+    *description = json_pack("{ss si so so}", "kind", "table", "rows", table.row_count, "columns",
+                             columns, "notes", notes);
     rd_table_free(&table);
     return RD_OK;
 }

@@ -107,8 +107,7 @@ static bool consider(rd_builder *builder, const rd_observation_spec *spec, const
     if (truth == 0)
         return true;
     if (isnan(truth))
-        return !has_data(builder, spec->data, table, at) ||
-               check_cells(builder, spec->where, table, at);
+        return check_cells(builder, spec->where, table, at);
     if (!check_cells(builder, spec->data, table, at))
         return false;
     if (!has_data(builder, spec->data, table, at))
