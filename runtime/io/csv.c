@@ -157,41 +157,40 @@ bool rd_csv_next(rd_csv_cursor *cursor, rd_record *record) {
 typedef struct {
     int numbers; /* in the records that it divides */
     int clean;   /* records that it divides into numbers and labels */
-    int spaced;  /* records in which it leaves numbers that only blanks divide */
+    int loose;   /* records in which it leaves numbers that blanks or commas divide */
 } trial;
 
-/* How many of the cell's words are numbers. */
-static int count_number_words(rd_cell cell, int *words) {
-    int numbers = 0;
-    *words = 0;
+/* Whether a cell of text is numbers with this mark between them, rather than a label such as
+ * `Region 1`. In a record that is not divided at all, one number among its pieces is enough. */
+static bool is_loose(rd_cell cell, char mark, bool is_divided) {
+    int pieces = 0, numbers = 0;
     for (int at = 0; at < cell.length; at++) {
         const int start = at;
-        while (at < cell.length && !is_blank(cell.text[at]))
+        while (at < cell.length && !ends_cell(cell.text[at], mark))
             at++;
-        *words += at > start;
+        pieces += at > start;
         numbers +=
-            rd_cell_classify((rd_cell){cell.text + start, at - start}, NULL) >= RD_CELL_NUMBER;
+            rd_cell_classify(trimmed(cell.text + start, cell.text + at), NULL) >= RD_CELL_NUMBER;
     }
-    return numbers;
+    return numbers > 0 && (numbers == pieces || !is_divided || (mark == ',' && numbers > 1));
 }
 
 static void try_record(const rd_record *record, trial *result) {
+    const bool is_divided = record->width > 1;
     int numbers = 0;
-    bool is_spaced = false;
+    bool has_loose = false;
     for (int column = 0; column < record->count && column < RD_TABLE_COLUMNS; column++) {
-        if (rd_cell_classify(record->cells[column], NULL) >= RD_CELL_QUANTITY) {
+        const rd_cell cell = record->cells[column];
+        if (rd_cell_classify(cell, NULL) >= RD_CELL_QUANTITY)
             numbers++;
-            continue;
-        }
-        int words = 0;
-        const int inside = count_number_words(record->cells[column], &words);
-        is_spaced |= inside > 0 && (inside == words || record->count == 1);
+        else
+            has_loose |= is_loose(cell, ' ', is_divided) || is_loose(cell, ',', is_divided);
     }
-    result->spaced += is_spaced;
-    if (record->count < 2)
+    result->loose += has_loose;
+    if (!is_divided)
         return;
     result->numbers += numbers;
-    result->clean += numbers > 0 && !is_spaced;
+    result->clean += numbers > 0 && !has_loose;
 }
 
 static trial try_separator(rd_csv_cursor cursor, rd_record *record) {
@@ -213,13 +212,13 @@ rd_csv_cursor rd_csv_start(const char *text, rd_record *scratch) {
     rd_csv_cursor best = {text, 1, ','};
     trial most = {0};
     for (const char *separator = "\t;| ,"; *separator; separator++) {
-        /* Where tabs do the job, the spaces in `Region 1` or `1 234` belong to their cells. */
-        if (*separator == ' ' && most.clean > most.spaced)
-            continue;
+        /* Where tabs do the job, the marks in `Region 1`, `1 234` and `0,5` belong to the cells. */
+        if (strchr(" ,", *separator) && best.separator != ' ' && most.clean > most.loose)
+            break;
         const rd_csv_cursor cursor = {text, 1, *separator};
         const trial result = try_separator(cursor, scratch);
         /* 2024-03-01 10:15,7 has two by either, too, but only the comma leaves no loose ends. */
-        const bool wins_tie = best.separator == ' ' && result.spaced == 0;
+        const bool wins_tie = best.separator == ' ' && result.loose == 0;
         if (result.numbers + wins_tie > most.numbers) {
             most = result;
             best = cursor;

@@ -1,5 +1,5 @@
 /* The header is the first record that names a time or a position, and has numbers under that name
- * or beside it. A table that names neither has the header with the most rows of numbers below. */
+ * or beside it. A table that names neither has the header with the longest column of numbers. */
 #include "runtime/io/header.h"
 
 #include "runtime/io/heading.h"
@@ -117,31 +117,37 @@ bool rd_starts_table(const rd_sheet *sheet, int record) {
 
 /* ---- Tables with no time or position ---- */
 
-/* Names, of which a few may be numbers if the rows below start with one. */
-static bool could_be_names(const rd_sheet *sheet, int record, int below) {
-    const int numbers = rd_count_kinds(sheet, record, RD_CELL_NUMBER, RD_CELL_CLOCK);
-    if (rd_count_kinds(sheet, record, RD_CELL_TEXT, RD_CELL_TEXT) == 0)
+/* Text with numbers above it in its column is a stray cell, unless a blank line sets it off. */
+static bool interrupts_numbers(const rd_sheet *sheet, int record, int column) {
+    if (sheet->records[record].follows_blank && count_cells(sheet, record) > 1)
         return false;
-    return numbers == 0 ||
-           (rd_kind_at(sheet, record, 0) == RD_CELL_TEXT && rd_first_figure(sheet, below) == 0);
-}
-
-/* A line of text between two rows that look alike is a stray row, and no header. */
-static bool interrupts_rows(const rd_sheet *sheet, int record, int above, int below) {
-    const bool is_set_off = sheet->records[record].follows_blank && count_cells(sheet, record) > 1;
-    return above >= 0 && !is_set_off &&
-           rd_first_figure(sheet, above) == rd_first_figure(sheet, below) &&
-           (count_cells(sheet, above) > 1) == (count_cells(sheet, below) > 1);
-}
-
-static int count_rows_below(const rd_sheet *sheet, int record) {
-    int rows = 0;
-    for (int r = rd_next_row(sheet, record + 1); rows < RD_TITLE_RECORDS; rows++) {
-        if (rd_first_figure(sheet, r) < 0 || count_cells(sheet, r) > sheet->records[record].width)
-            break;
-        r = rd_next_row(sheet, r + 1);
+    for (int r = record - 1; r >= 0; r--) {
+        const rd_cell_kind kind = rd_kind_at(sheet, r, column);
+        if (!sheet->records[r].is_comment && kind != RD_CELL_MISSING)
+            return kind == RD_CELL_NUMBER;
     }
-    return rows;
+    return false;
+}
+
+/* The length of the longest run of numbers that some name in the record heads. */
+static int count_headed_numbers(const rd_sheet *sheet, int record) {
+    int most = 0;
+    for (int column = 0; column < count_cells(sheet, record); column++) {
+        const rd_cell_kind name = rd_kind_at(sheet, record, column);
+        if (name != RD_CELL_TEXT && name != RD_CELL_QUANTITY)
+            continue;
+        int numbers = 0, r = rd_next_row(sheet, record + 1);
+        for (int rows = 0; rows < RD_TITLE_RECORDS && r < sheet->record_count; rows++) {
+            const rd_cell_kind kind = rd_kind_at(sheet, r, column);
+            if (kind != RD_CELL_NUMBER && kind != RD_CELL_MISSING)
+                break;
+            numbers += kind == RD_CELL_NUMBER;
+            r = rd_next_row(sheet, r + 1);
+        }
+        if (numbers > most && !interrupts_numbers(sheet, record, column))
+            most = numbers;
+    }
+    return most;
 }
 
 bool rd_same_record(const rd_sheet *sheet, int a, int b) {
@@ -154,25 +160,26 @@ bool rd_same_record(const rd_sheet *sheet, int a, int b) {
 /* −1 if the numbers have no names above them. Of two blocks with the same names it gives the first,
  * so that the second is met, and refused, as its rows are read. */
 static int find_plain_header(const rd_sheet *sheet, int end) {
-    int best = -1, most = 0, above = -1;
+    int best = -1, most = 1;
     for (int r = 0; r < end; r++) {
-        const int below = rd_next_row(sheet, r + 1);
-        const bool is_comment = sheet->records[r].is_comment;
-        if (!is_remark(sheet, r) && !(is_comment && above >= 0) &&
-            rd_first_figure(sheet, below) >= 0 && could_be_names(sheet, r, below) &&
-            !interrupts_rows(sheet, r, above, below) && !rd_same_record(sheet, r, best)) {
-            const int rows = count_rows_below(sheet, r);
-            /* A lone line of numbers under a name may be a list of times, or have too many cells.
-             */
-            if (rows > most || (rows == most && (best < 0 || rows > 0 || above < 0))) {
-                best = r;
-                most = rows;
-            }
-        } else if (!is_comment && rd_first_figure(sheet, r) >= 0) {
-            above = r;
+        const bool is_short =
+            sheet->records[r].width < count_cells(sheet, rd_next_row(sheet, r + 1));
+        if (is_remark(sheet, r) || (sheet->records[r].is_comment && is_short) ||
+            rd_same_record(sheet, r, best))
+            continue;
+        const int numbers = count_headed_numbers(sheet, r);
+        const bool may_tie = best < 0 || !sheet->records[r].is_comment;
+        if (numbers > most || (numbers == most && may_tie)) {
+            best = r;
+            most = numbers;
         }
     }
-    return above < 0 && best < 0 ? end - 1 : best;
+    if (best >= 0)
+        return best;
+    int first = 0;
+    while (first < end && (sheet->records[first].is_comment || rd_first_figure(sheet, first) < 0))
+        first++;
+    return first - 1;
 }
 
 rd_header rd_find_header(const rd_sheet *sheet) {

@@ -116,10 +116,12 @@ static rd_status find_footer(const rd_layout *layout, int *footer, rd_error *err
          r = rd_next_row(sheet, r + 1)) {
         const bool is_in_footer = *footer < r;
         const rd_cell_kind kind = rd_kind_at(sheet, r, anchor);
+        const bool has_gap =
+            kind == RD_CELL_MISSING && layout->header.axis < 0 && rd_first_figure(sheet, r) >= 0;
         const bool is_title = kind == RD_CELL_QUANTITY && sheet->records[r].follows_blank &&
                               sheet->records[r].count == 1 && layout->width > 1;
         if (is_in_footer ? resembles(layout, r, row, anchor)
-                         : kind >= RD_CELL_QUANTITY && !is_title) {
+                         : has_gap || (kind >= RD_CELL_QUANTITY && !is_title)) {
             row = r;
             *footer = sheet->record_count;
         } else if (check_one_table(layout, r, error)) {

@@ -17,23 +17,26 @@ bool rd_is_value_column(const rd_source *source, int column) {
     return column != source->table.time_column && column != source->frame_column;
 }
 
-static bool has_numbers(const rd_table *table, int column) {
+/* With `are_plain`, flags such as TRUE and labels such as 10 nM do not count. */
+static bool has_numbers(const rd_table *table, int column, bool are_plain) {
     for (int row = 0; row < table->row_count; row++)
         if (!isnan(table->columns[column].values[row]))
-            return true;
+            return !are_plain ||
+                   rd_cell_classify(rd_table_cell(table, row, column), NULL) == RD_CELL_NUMBER;
     return false;
 }
 
 /* The one column with numbers that is neither time nor position, or −1. */
 static int only_value_column(const rd_source *source) {
+    const rd_table *table = &source->table;
     int found = -1, count = 0;
-    for (int column = 0; column < source->table.column_count; column++)
-        if (rd_is_value_column(source, column) &&
-            source->table.columns[column].replicate_count > 0 &&
-            has_numbers(&source->table, column)) {
-            found = column;
-            count++;
-        }
+    for (int are_plain = 1; are_plain >= 0 && count == 0; are_plain--)
+        for (int column = 0; column < table->column_count; column++)
+            if (rd_is_value_column(source, column) && table->columns[column].replicate_count > 0 &&
+                has_numbers(table, column, are_plain)) {
+                found = column;
+                count++;
+            }
     return count == 1 ? found : -1;
 }
 

@@ -94,6 +94,9 @@ static void what_instruments_write_gives_the_clean_result(void **state) {
                  "Cycle Nr.=1,2; <t>=0,60; A1=line 3, column 3: 'OVER' is not a number");
     expect_table("t\tMean Region 1 Ch 2\tcell\n0\t1 234\tcell 1 of 2\n",
                  "<t>=0; Mean Region 1 Ch 2=1234; cell=line 2");
+    expect_table("t;A\n0,5;\n1,5;2,5\n2,5;\n", "<t>=0.5,1.5,2.5; A=nan,2.5,nan");
+    expect_table("t,\tA,\tB\n0,\t1,\t2\n", "<t>=0; A=1; B=2");
+    expect_table("t,A,cell\n0,1.5,a;5\n", "<t>=0; A=1.5; cell=line 2");
     expect_table("t,x,A\n0,500 nm,1\n", "<t>=0; <x>=0.5; A=1");
     expect_table("t,dose\n0,10 nM\n1,1 µM\n",
                  "<t>=0,1; dose=line 2, column 'dose': '10 nM' is not");
@@ -105,13 +108,18 @@ static void what_instruments_write_gives_the_clean_result(void **state) {
 
 static void tables_need_no_time(void **state) {
     (void)state;
-    static const char *const files[] = {
-        "S,v\n1,2\n3,4\n", "Assay,7\nVersion,3.1\n\n600\n\nS,v\n1,2\n3,4\n",
-        "Title,rates\nVersion,3.1\nS,v\n1,2\n3,4\n\nVmax,5\n", "# S,v\n1,2\n3,4\n"};
+    static const char *const files[] = {"S,v\n1,2\n3,4\n",
+                                        "Assay,7\nVersion,3.1\n\n600\n\nS,v\n1,2\n3,4\n",
+                                        "Title,rates\nVersion,3.1\nS,v\n1,2\n3,4\n\nVmax,5\n",
+                                        "Operator Bob\nGain 50\nS v\n1 2\n3 4\n",
+                                        "2024-03-01\n96 wells\nS,v\n# a remark\n1,2\n3,4\n",
+                                        "# S,v\n1,2\n3,4\n"};
     for (size_t i = 0; i < COUNT(files); i++)
         expect_table(files[i], "S=1,3; v=2,4");
     expect_table("v,strain,kind\n1,wt,a\nNA,wt,b\n3,ko,c\n", "v=1,nan,3; strain=line 2");
     expect_table("strain,kind,v\nwt,a,1\nwt,b,NA\nko,c,3\nko,c,4\n", "strain=line 2");
+    expect_table("Experiment\n10uM\n1\n2\n", "10uM=1,2");
+    expect_table("S,v,well\n1,2,a\n\nNA,3,b\n", "S=1,nan; v=2,3; well=line 2");
     expect_table("A\n1\noops\n2\n3\n", "A=line 3, column 'A': 'oops'");
 }
 
