@@ -8,6 +8,7 @@
 #include "runtime/cli/fitting.h"
 #include "runtime/report/report.h"
 #include "runtime/results/describe_fit.h"
+#include "runtime/results/inputs.h"
 #include "runtime/stats/ranking.h"
 
 #define DEFAULT_HOLDOUT "0.3"
@@ -234,23 +235,13 @@ static json_t *describe_rival(const comparison *c, int i) {
     return record;
 }
 
-static bool holds(const json_t *list, const json_t *item) {
-    for (size_t i = 0; i < json_array_size(list); i++)
-        if (json_equal(json_array_get(list, i), item))
-            return true;
-    return false;
-}
-
 /* Takes a model's inputs, warnings, seconds and ending into those of the whole. */
 static void gather(json_t *whole, const cli_run *run) {
     json_t *inputs = json_object_get(whole, "inputs"), *seconds = json_object_get(whole, "seconds"),
            *item;
     size_t i;
     const char *key;
-    json_array_foreach(json_object_get(run->result, "inputs"), i, item) {
-        if (!holds(inputs, item))
-            json_array_append(inputs, item);
-    }
+    rd_merge_inputs(inputs, json_object_get(run->result, "inputs"));
     json_array_foreach(json_object_get(run->result, "warnings"), i, item) {
         json_array_append_new(json_object_get(whole, "warnings"),
                               json_sprintf("%s: %s", rd_json_get_text(run->result, "model"),

@@ -59,3 +59,16 @@ rd_status rd_list_inputs(const rd_loaded *loaded, json_t *inputs, rd_error *erro
     json_decref(list.listed);
     return status;
 }
+
+void rd_merge_inputs(json_t *inputs, const json_t *more) {
+    json_t *by_path = json_object(), *input;
+    size_t i;
+    json_array_foreach(inputs, i, input) {
+        json_object_set(by_path, rd_json_get_text(input, "path"), input);
+    }
+    json_array_foreach(more, i, input) {
+        if (!json_equal(json_object_get(by_path, rd_json_get_text(input, "path")), input))
+            json_array_append(inputs, input);
+    }
+    json_decref(by_path);
+}
