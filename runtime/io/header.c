@@ -182,6 +182,13 @@ static int find_plain_header(const rd_sheet *sheet, int end) {
     return first - 1;
 }
 
+static bool is_row(const rd_sheet *sheet, int record) {
+    return !sheet->records[record].is_comment &&
+           (rd_kind_at(sheet, record, 0) == RD_CELL_NUMBER ||
+            rd_count_kinds(sheet, record, RD_CELL_NUMBER, RD_CELL_CLOCK) >
+                rd_count_kinds(sheet, record, RD_CELL_TEXT, RD_CELL_TEXT));
+}
+
 rd_header rd_find_header(const rd_sheet *sheet) {
     const int end = sheet->record_count < RD_TITLE_RECORDS ? sheet->record_count : RD_TITLE_RECORDS;
     int doubtful = -1;
@@ -194,7 +201,7 @@ rd_header rd_find_header(const rd_sheet *sheet) {
             return header;
         if (doubtful < 0 && has_figure_under_axis(sheet, &header, header.first_row))
             doubtful = r;
-        has_seen_rows |= !sheet->records[r].is_comment && rd_first_figure(sheet, r) == 0;
+        has_seen_rows |= is_row(sheet, r);
     }
     const int plain = find_plain_header(sheet, end);
     const bool is_setting = rd_count_kinds(sheet, doubtful, RD_CELL_CLOCK, RD_CELL_CLOCK) > 0;

@@ -51,14 +51,6 @@ static bool uses_probes(const rd_comparison *self) {
     return self->observation->rows && self->experiment->grid.lattice.dims > 0;
 }
 
-static rd_scope point_scope(const rd_comparison *self, int frame, const double *values,
-                            const double *u) {
-    const rd_observation *observation = self->observation;
-    if (observation->rows)
-        return rd_row_scope(self->experiment, observation, frame, values, u);
-    return rd_cell_scope(self->experiment, values, observation->time[frame], u);
-}
-
 typedef struct {
     char text[512];
 } point_name;
@@ -94,7 +86,8 @@ static double least_noise(const rd_comparison *self) {
     const rd_observation *observation = self->observation;
     double least = INFINITY;
     for (int frame = 0; frame < observation->frame_count; frame++) {
-        const rd_scope scope = point_scope(self, frame, self->points.parameters, NULL);
+        const rd_scope scope =
+            rd_point_scope(self->experiment, observation, frame, self->points.parameters, NULL);
         rd_expr_values(observation->spec.noise, &scope, self->scratch);
         for (int i = 0; i < scope.count; i++)
             if (self->scratch[i] > 0)
@@ -227,7 +220,7 @@ rd_status rd_compare(rd_comparison *comparison, const rd_observation *observatio
     rd_comparison *self = comparison;
     self->observation = observation;
     self->count = frame_points(self->experiment, observation, frame);
-    self->points = point_scope(self, frame, values, u);
+    self->points = rd_point_scope(self->experiment, observation, frame, values, u);
     if (uses_probes(self))
         self->cells = rd_cell_scope(self->experiment, values, observation->time[frame], u);
     rd_expr_values(observation->spec.data, &self->points, self->data);

@@ -42,9 +42,11 @@ static const double *from_row(const double *values, int row) {
     return values ? values + row : NULL;
 }
 
-rd_scope rd_row_scope(const rd_experiment *experiment, const rd_observation *observation, int frame,
-                      const double *parameters, const double *u) {
+rd_scope rd_point_scope(const rd_experiment *experiment, const rd_observation *observation,
+                        int frame, const double *parameters, const double *u) {
     const rd_rows *rows = observation->rows;
+    if (!rows)
+        return rd_cell_scope(experiment, parameters, observation->time[frame], u);
     const int first = rows->frame_start[frame];
     const bool is_mixed = experiment->grid.lattice.dims == 0;
     const double *const *position = rows->position;

@@ -31,10 +31,10 @@ rd_scope rd_cell_scope(const rd_experiment *experiment, const double *parameters
 rd_scope rd_state_scope(const rd_experiment *experiment, const double *parameters, double time,
                         const double *u);
 
-/* The rows of one frame of a table observation. They read no species, unless the experiment is well
- * mixed and u is given. */
-rd_scope rd_row_scope(const rd_experiment *experiment, const rd_observation *observation, int frame,
-                      const double *parameters, const double *u);
+/* The points of one frame of an observation: its cells, or its rows. Rows read species only where
+ * the experiment is well mixed. */
+rd_scope rd_point_scope(const rd_experiment *experiment, const rd_observation *observation,
+                        int frame, const double *parameters, const double *u);
 
 void rd_expr_values(const rd_expr *expr, const rd_scope *scope, double *out);
 

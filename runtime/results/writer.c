@@ -259,13 +259,12 @@ rd_sink rd_writer_sink(rd_writer *writer) {
     return (rd_sink){.context = writer, .state = take_state, .comparison = take_comparison};
 }
 
-static void write_row(FILE *stream, double time, const double *cells, int count) {
+static void write_cells(FILE *stream, double time, const double *cells, int count) {
     rd_csv_number(stream, time);
     for (int i = 0; i < count; i++) {
         fputc(',', stream);
         rd_csv_number(stream, cells[i]);
     }
-    fputc('\n', stream);
 }
 
 static rd_status write_means(const rd_writer *writer, int e, rd_error *error) {
@@ -281,9 +280,11 @@ static rd_status write_means(const rd_writer *writer, int e, rd_error *error) {
         rd_csv_name(file.stream, column_name(writer->problem, e, c));
     }
     fputc('\n', file.stream);
-    for (int f = 0; f < experiment->time_count; f++)
-        write_row(file.stream, experiment->time[f], files->means + (size_t)f * files->column_count,
-                  files->column_count);
+    for (int f = 0; f < experiment->time_count; f++) {
+        write_cells(file.stream, experiment->time[f],
+                    files->means + (size_t)f * files->column_count, files->column_count);
+        fputc('\n', file.stream);
+    }
     return rd_new_file_close(&file, error);
 }
 
@@ -295,7 +296,12 @@ static rd_status write_table(const rd_observation *observation, const observatio
     rd_status status = rd_new_file_open(&file, files->table, error);
     if (status)
         return status;
-    fprintf(file.stream, "time,%.*sdata,model,residual\n", 2 * axes, "x,y,z,");
+    fprintf(file.stream, "time,%.*sdata,model,residual", 2 * axes, "x,y,z,");
+    for (int i = 0; i < rows->covariate_count; i++) {
+        fputc(',', file.stream);
+        rd_csv_name(file.stream, rows->covariates[i].name);
+    }
+    fputc('\n', file.stream);
     for (int f = 0; f < observation->frame_count; f++)
         for (int row = rows->frame_start[f]; row < rows->frame_start[f + 1]; row++) {
             double cells[6];
@@ -304,7 +310,12 @@ static rd_status write_table(const rd_observation *observation, const observatio
             cells[axes] = files->row_data[row];
             cells[axes + 1] = files->row_model[row];
             cells[axes + 2] = files->row_model[row] - files->row_data[row];
-            write_row(file.stream, observation->time[f], cells, axes + 3);
+            write_cells(file.stream, observation->time[f], cells, axes + 3);
+            for (int i = 0; i < rows->covariate_count; i++) {
+                fputc(',', file.stream);
+                rd_csv_number(file.stream, rows->covariates[i].values[row]);
+            }
+            fputc('\n', file.stream);
         }
     return rd_new_file_close(&file, error);
 }

@@ -341,7 +341,7 @@ static bool has_rows(const rd_builder *builder, const rd_observation *observatio
         return true;
     for (int frame = 0; frame < observation->frame_count; frame++) {
         const rd_scope scope =
-            rd_row_scope(builder->experiment, observation, frame, builder->parameters, NULL);
+            rd_point_scope(builder->experiment, observation, frame, builder->parameters, NULL);
         for (int i = 0; i < scope.count; i++)
             if (row_is_kept(builder, rows, scope, scope.first_row + i, truth))
                 return true;

@@ -189,8 +189,9 @@ static bool list_covariates(rd_builder *builder, const rd_observation *observati
             builder->bindings[index].reading != RD_READ_NUMBER)
             continue;
         const char *header = table->table.columns[builder->bindings[index].column].header;
-        const struct rd_covariate found = {rd_pool_string(builder->pool, header),
-                                           rows->columns[index]};
+        const struct rd_covariate found = {
+            rd_pool_format(builder->pool, "%s.%s", table->spec->name, header),
+            rows->columns[index]};
         if (!found.name)
             break;
         warn_of_gaps(builder, observation, rows, found);

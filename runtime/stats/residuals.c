@@ -16,11 +16,6 @@ static int tile_of(const rd_lattice *lattice, int pixel) {
     return pixel % size[0] / TILE + across * (row % size[1] / TILE + down * (row / size[1]));
 }
 
-static int frame_length(const rd_grid *grid, const rd_observation *observation, int frame) {
-    const rd_rows *rows = observation->rows;
-    return rows ? rows->frame_start[frame + 1] - rows->frame_start[frame] : grid->slot_count;
-}
-
 static size_t frame_offset(const rd_grid *grid, const rd_observation *observation, int frame) {
     const rd_rows *rows = observation->rows;
     return rows ? (size_t)(rows->frame_start[frame] - rows->frame_start[0])
@@ -37,6 +32,7 @@ rd_status rd_residuals_create(rd_residuals *residuals, const rd_problem *problem
     *residuals = (rd_residuals){.problem = problem};
     rd_pool *pool = &residuals->pool;
     int count = 0, longest = 0;
+    size_t shares = 0;
     for (int e = 0; e < problem->experiment_count; e++)
         count += problem->experiments[e].observation_count;
     residuals->groups = RD_NEW(pool, rd_residual_group, count);
@@ -59,8 +55,11 @@ rd_status rd_residuals_create(rd_residuals *residuals, const rd_problem *problem
                 .frames = RD_NEW(pool, rd_sums, observation->frame_count),
                 .tile_count = tiles,
                 .tiles = RD_NEW(pool, rd_tile, (size_t)tiles * observation->frame_count),
-                .recent = {RD_NEW(pool, double, length), RD_NEW(pool, double, length)},
-                .recent_frame = {-2, -2}};
+                .recent = {RD_NEW(pool, double, length),
+                           RD_NEW(pool, double, observation->rows ? 0 : length)},
+                .recent_frame = {-2, -2},
+                .first_share = shares};
+            shares += frame_offset(&experiment->grid, observation, observation->fitted_count);
         }
     }
     residuals->shares = keep_shares ? RD_NEW(pool, float, rd_residual_count(problem)) : NULL;
@@ -76,22 +75,13 @@ static void evaluate_noise(const rd_residuals *residuals, const rd_residual_grou
                            int count) {
     const rd_problem *problem = residuals->problem;
     const rd_observation *observation = group->observation;
-    const rd_rows *rows = observation->rows;
+    const rd_experiment *experiment = &problem->experiments[group->experiment];
     if (!observation->spec.noise) {
         for (int i = 0; i < count; i++)
             residuals->noise[i] = 1;
         return;
     }
-    rd_scope scope = rd_cell_scope(&problem->experiments[group->experiment], problem->start,
-                                   observation->time[frame], NULL);
-    if (rows) {
-        scope.count = count;
-        scope.columns = rows->columns;
-        scope.first_row = rows->frame_start[frame];
-        for (int axis = 0; axis < 3; axis++)
-            scope.position[axis] =
-                rows->position[axis] ? rows->position[axis] + scope.first_row : NULL;
-    }
+    const rd_scope scope = rd_point_scope(experiment, observation, frame, problem->start, NULL);
     rd_expr_values(observation->spec.noise, &scope, residuals->noise);
 }
 
@@ -119,27 +109,35 @@ static rd_pairs pair_cells(const rd_grid *grid, const double *z) {
     return pairs;
 }
 
-/* Rows of a table are neighbours in space where one follows the other. */
-static void pair_up(const rd_grid *grid, rd_residual_group *group, int frame, int count) {
+/* Where the frame's residuals are kept, each over its noise. */
+static double *kept_residuals(const rd_residual_group *group, int frame) {
     const rd_rows *rows = group->observation->rows;
+    return rows ? group->recent[0] + rows->frame_start[frame] : group->recent[frame % 2];
+}
+
+static void pair_rows(const rd_residual_group *group, int frame) {
+    const rd_rows *rows = group->observation->rows;
+    const double *z = group->recent[0];
+    for (int row = rows->frame_start[frame]; row < rows->frame_start[frame + 1]; row++) {
+        if (rows->beside[row] >= 0)
+            add_pair(&group->frames[frame].space, z[rows->beside[row]], z[row]);
+        if (rows->earlier[row] >= 0)
+            add_pair(&group->frames[frame].time, z[rows->earlier[row]], z[row]);
+    }
+}
+
+static void pair_pixels(const rd_grid *grid, rd_residual_group *group, int frame) {
     const double *z = group->recent[frame % 2], *before = group->recent[1 - frame % 2];
-    rd_sums *sums = &group->frames[frame];
-    if (!rows)
-        sums->space = pair_cells(grid, z);
-    for (int i = 1; rows && rows->has_positions && i < count; i++)
-        add_pair(&sums->space, z[i - 1], z[i]);
+    group->frames[frame].space = pair_cells(grid, z);
     group->recent_frame[frame % 2] = frame;
     if (group->recent_frame[1 - frame % 2] != frame - 1)
         return;
-    int shared = frame_length(grid, group->observation, frame - 1);
-    for (int i = 0; i < count && i < shared; i++)
-        if (!rows || rows->probe[rows->frame_start[frame] + i] ==
-                         rows->probe[rows->frame_start[frame - 1] + i])
-            add_pair(&sums->time, before[i], z[i]);
+    for (int slot = 0; slot < grid->slot_count; slot++)
+        add_pair(&group->frames[frame].time, before[slot], z[slot]);
 }
 
 static void sum_tiles(const rd_grid *grid, const rd_residual_group *group, int frame, int count) {
-    const double *z = group->recent[frame % 2];
+    const double *z = kept_residuals(group, frame);
     rd_tile *tiles = group->tiles + (size_t)frame * group->tile_count;
     memset(tiles, 0, (size_t)group->tile_count * sizeof *tiles);
     for (int i = 0; i < count; i++) {
@@ -166,10 +164,7 @@ static float *frame_shares(const rd_residuals *residuals, const rd_residual_grou
     if (!residuals->shares || frame >= group->observation->fitted_count)
         return NULL;
     const rd_problem *problem = residuals->problem;
-    float *shares = residuals->shares;
-    for (const rd_residual_group *earlier = residuals->groups; earlier < group; earlier++)
-        shares += rd_group_length(problem, earlier);
-    return shares +
+    return residuals->shares + group->first_share +
            frame_offset(&problem->experiments[group->experiment].grid, group->observation, frame);
 }
 
@@ -182,7 +177,7 @@ static rd_status take_comparison(void *context, int experiment, int observation,
     const rd_grid *grid = &residuals->problem->experiments[experiment].grid;
     evaluate_noise(residuals, group, frame, count);
     float *shares = frame_shares(residuals, group, frame);
-    double *z = group->recent[frame % 2];
+    double *z = kept_residuals(group, frame);
     uint64_t moment = hash(0, group->observation->time[frame]);
     rd_sums sums = {0};
     for (int i = 0; i < count; i++) {
@@ -207,7 +202,10 @@ static rd_status take_comparison(void *context, int experiment, int observation,
         sums.weight_hash += hash(point, weight[i]);
     }
     group->frames[frame] = sums;
-    pair_up(grid, group, frame, count);
+    if (group->observation->rows)
+        pair_rows(group, frame);
+    else
+        pair_pixels(grid, group, frame);
     sum_tiles(grid, group, frame, count);
     return RD_OK;
 }

@@ -36,8 +36,10 @@ typedef struct {
     const rd_observation *observation;
     rd_sums *frames;
     int tile_count;
-    rd_tile *tiles;    /* per frame and tile */
-    double *recent[2]; /* the residuals of the latest even and odd frames */
+    rd_tile *tiles; /* per frame and tile */
+    size_t first_share;
+    double
+        *recent[2]; /* the residuals of the latest even and odd frames; of a table, all, in [0] */
     int recent_frame[2];
 } rd_residual_group;
 

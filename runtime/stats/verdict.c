@@ -105,6 +105,10 @@ static const char *describe_pattern(pattern found, rd_pool *pool) {
         return text_or_blank(
             rd_pool_format(pool, "faintly, but over many %s",
                            found.group->observation->rows ? "rows" : "pixels or frames"));
+    const rd_rows *rows = found.group->observation->rows;
+    if (rows && !rows->has_times && !rows->has_positions)
+        return text_or_blank(
+            rd_pool_format(pool, "by %.2f along %s", found.space, rows->covariates[0].name));
     if (found.space > 0 && found.time > 0)
         return text_or_blank(
             rd_pool_format(pool, "by %.2f in space and %.2f in time", found.space, found.time));

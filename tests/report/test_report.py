@@ -293,3 +293,26 @@ def test_a_fit_that_reached_no_optimum(work):
     page = look(work.run("fit", model, "--starts", 1).folder)
     assert page["verdict"][0].startswith("The fit was stopped by a failed step")
     assert "--resume" in page["verdict"][0] and "not explain" not in page["text"]
+
+
+CURVES = """[...all("section svg:has(path[stroke-linejoin])")[0].querySelectorAll("path")]
+  .filter(path => path.hasAttribute("stroke-linejoin")).map(path => path.getAttribute("d"))
+  .filter(d => d.includes("L")).map(d => d.slice(1).split("L").map(point => parseFloat(point)))"""
+
+
+@pytest.mark.parametrize(
+    ("header", "model", "label", "lengths"),
+    [
+        ("S,dose,v", "k * d.S * d.dose", "d.S", [3, 3]),
+        ("time,dose,v", "k * t * d.dose", "time (s)", [3, 3]),
+        ("time,dose,v", 'k * t * (1 + (d.dose == "2"))', "time (s)", []),
+    ],
+)
+def test_a_long_table_has_a_curve_for_each_dose(work, header, model, label, lengths):
+    rows = "".join(f"{s},{dose},{s * dose + 0.1}\n" for s in (3, 1, 2) for dose in (1, 2))
+    work.write("d.csv", f"{header}\n{rows}")
+    result = work.run("fit", f'param k in [0.1, 9]\ndata d = "d.csv"\nobserve d.v ~ {model}')
+    facts = look(result.folder, CURVES)
+    assert label in facts["text"]
+    assert [len(x) for x in facts["asked"]] == lengths
+    assert all(x == sorted(set(x)) for x in facts["asked"])

@@ -4,6 +4,7 @@ import re
 
 import numpy as np
 import pytest
+from support import read_columns
 
 DECAY = 'A -> 0 : k\nparam k in [0.001, 10]\ninitial A = 1\ndata d = "d.csv"\n'
 STILL = 'A -> B : 0\ninitial A = 2\ninitial B = 1\nparam unused in [1, 2]\ndata d = "d.csv"\n'
@@ -31,7 +32,7 @@ def test_the_models_side_and_the_noise_see_each_rows_own_dose(work):
     write(work, "time,dose,v", [(0, 1, 3), (0, 3, 4), (1, 2, 0), (1, "", 9)])
     model = STILL + "observe d.v ~ A * d.dose noise 2"
     assert misfit(work, model) == ((1 + 4 + 16) / 4, 3)
-    assert "`dose` is missing in 1 of the 4 rows" in work.run("gradient", model).stderr
+    assert "`d.dose` is missing in 1 of the 4 rows" in work.run("gradient", model).stderr
     assert misfit(work, STILL + "observe d.v ~ A * d.dose noise d.dose where d.dose > 1.5") == (
         4 / 9 + 4,
         2,
@@ -223,3 +224,17 @@ def test_gradients_follow_each_rows_values(work, space, header, options):
     for name, value in (("k", 0.6), ("c", 0.4)):
         rise = at(**{name: value + 1e-3})["objective"] - at(**{name: value - 1e-3})["objective"]
         assert parameters[name]["gradient"] == pytest.approx(rise / 2e-3, rel=1e-3)
+
+
+def test_a_wrong_formula_shows_along_its_covariate(work):
+    rng = np.random.default_rng(3)
+    doses = rng.permutation(np.linspace(0.02, 1, 60))
+    model = RATES + "observe d.v ~ V * d.S / (K + d.S)"
+    for power, verdict in ((1, "The model explains the data"), (3, "along d.S")):
+        rates = 200 * doses**power / (0.3**power + doses**power) + rng.normal(0, 2, 60)
+        write(work, "S,v", zip(doses, rates, strict=True))
+        result = work.run("fit", model)
+        assert verdict in result["verdict"][0]
+    table = read_columns(result.folder / result["files"]["tables"]["d"])
+    assert list(table) == ["time", "data", "model", "residual", "d.S"]
+    assert (table["d.S"] == doses).all() and (table["data"] == rates).all()

@@ -147,28 +147,55 @@ function imageComparison(sides, experiment) {
   ];
 }
 
-function timeCourse(sides, tables) {
-  const heldOut = sides[0].observation.held_out_from, [time, data] = tables[0].columns;
-  const series = (column, dots) =>
-      sides.map((side, i) => ({
-                  ...modelCurve(side, tables[i].columns[0], tables[i].columns[column]),
-                  ...(dots && {dots, dashed: false, name: ""})
-                }));
-  return row(
-      chart({
-        title: "Data and model",
-        xLabel: "time (s)",
-        heldOut,
-        series: [dataDots(time, data), ...series(2, false)]
-      }),
-      chart(
-          {title: "Model − data", xLabel: "time (s)", heldOut, level: 0, series: series(3, true)}));
+// A table's columns are time, any positions, data, model, residual, and then its covariates: the
+// columns, such as a dose, that the model reads.
+const covariatesFrom = ({names}) => names.indexOf("residual") + 1;
+
+// The model along column `along`, as a curve for each value of the other covariates. It is dots
+// where that would be too many curves, or would still give it two values at one place.
+function modelSeries(side, {columns}, along) {
+  const x = columns[along], y = columns[2], groups = new Map();
+  const others = columns.filter((_, c) => c > 3 && c !== along);
+  for (const i of indices(x.length).sort((a, b) => x[a] - x[b])) {
+    const key = others.map(column => column[i]).join();
+    (groups.get(key) ?? groups.set(key, []).get(key)).push(i);
+  }
+  const curves = [...groups.values()];
+  const forks = rows =>
+      rows.some((i, k) => k > 0 && x[i] === x[rows[k - 1]] && Math.abs(y[i] - y[rows[k - 1]]) > 0);
+  if (curves.length > 50 || curves.some(forks))
+    return [{...modelCurve(side, x, y), dots: true, dashed: false}];
+  return curves.map((rows, k) => modelCurve({...side, name: k ? "" : side.name},
+                                            rows.map(i => x[i]), rows.map(i => y[i])));
+}
+
+// Against time or, where all rows have one time, against the first covariate.
+function tableCurves(sides, tables) {
+  const {names, columns: [time, data]} = tables[0];
+  const isTimeless = names.length > 4 && time.every(now => now === time[0]) &&
+      tables.every(one => one.names[4] === names[4]);
+  const along = isTimeless ? 4 : 0;
+  const shared = isTimeless ? {xLabel: names[along]} :
+                              {xLabel: "time (s)", heldOut: sides[0].observation.held_out_from};
+  const residuals =
+      sides.map(({colour}, i) =>
+                    ({x: tables[i].columns[along], y: tables[i].columns[3], colour, dots: true}));
+  return row(chart({
+               ...shared,
+               title: "Data and model",
+               series: [
+                 dataDots(tables[0].columns[along], data),
+                 ...sides.flatMap((side, i) => modelSeries(side, tables[i], along))
+               ]
+             }),
+             chart({...shared, title: "Model − data", level: 0, series: residuals}));
 }
 
 // Rows with positions: line scans where one coordinate varies, else the model against the data.
 function pointComparison({names, columns}, name) {
-  const [time] = columns, [data, model, residual] = columns.slice(-3);
-  const varying = indices(names.length - 4)
+  const [time] = columns, end = covariatesFrom({names}),
+        [data, model, residual] = columns.slice(end - 3);
+  const varying = indices(end - 4)
                       .map(i => i + 1)
                       .filter(c => columns[c].some(value => value !== columns[c][0]));
   if (varying.length !== 1) {
@@ -199,8 +226,8 @@ function tableComparison(sides) {
   const tables = sides.map(side => readTable(excerptOf(side.run, "tables", side.observation.name)));
   if (!tables.every(Boolean)) return curvesOverTime(sides, "points");
   return [
-    tables[0].names.length === 4 ?
-        timeCourse(sides, tables) :
+    covariatesFrom(tables[0]) === 4 ?
+        tableCurves(sides, tables) :
         [
           sides.map((side, i) => pointComparison(tables[i], modelName(side, sides))),
           curvesOverTime(sides, "points")
