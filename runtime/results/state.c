@@ -127,6 +127,11 @@ static rd_status check_inputs(const json_t *saved, const json_t *inputs, rd_erro
             is_known = json_equal(
                 json_object_get(input, "sha256"),
                 json_object_get(json_array_get(saved, (i + j) % json_array_size(saved)), "sha256"));
+        /* Files may move, but two may not change places. */
+        const json_t *before = json_array_get(saved, i);
+        if (json_equal(json_object_get(input, "path"), json_object_get(before, "path")))
+            is_known =
+                json_equal(json_object_get(input, "sha256"), json_object_get(before, "sha256"));
         if (!is_known)
             return rd_fail(error, RD_BAD_INPUT,
                            "cannot resume: %s has changed, or was not part of that fit; start a "

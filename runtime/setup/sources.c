@@ -71,9 +71,6 @@ bool rd_assign_times(rd_builder *builder, rd_source *source, int count, double i
         return copy_times(builder, source, spec->times, spec->time_count, count);
     if (count == 1 || !source->is_used)
         return true;
-    if (!(interval > 0) && source->is_table)
-        return rd_refuse(builder, spec->place,
-                         "%s has no time column; head one of its columns `time`", spec->path);
     if (!(interval > 0))
         return rd_refuse(builder, spec->place,
                          "%s has %d frames but no frame interval; add it, as in `every 0.5 s`, or "
@@ -143,8 +140,7 @@ bool rd_read_sources(rd_builder *builder) {
 }
 
 void rd_free_sources(rd_builder *builder) {
-    for (int i = 0; builder->sources && i < builder->spec->data_count; i++) {
+    for (int i = 0; builder->sources && i < builder->spec->data_count; i++)
         rd_image_free(&builder->sources[i].image);
-    }
     builder->sources = NULL;
 }

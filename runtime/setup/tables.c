@@ -102,7 +102,9 @@ bool rd_read_table_source(rd_builder *builder, rd_source *source, const char *pa
                          spec->path);
     if (table->time_column >= 0 && gives_times(spec))
         return rd_refuse(builder, spec->place,
-                         "%s has its own time column; remove `every` or `times`", spec->path);
+                         "%s has its own time column; remove `every` or `times`, or if that column "
+                         "counts frames, head it `Frame`",
+                         spec->path);
     return !gives_times(spec) || find_frames(builder, source, table);
 }
 

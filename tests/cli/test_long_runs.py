@@ -162,3 +162,15 @@ def test_an_error_on_one_rank_ends_them_all(work):
     fit = [BUILD / "rdrun", "fit", "model.rxn"]
     done = mpirun(work, "-n", 1, *fit, ":", "-n", 1, "-wdir", work.path / "empty", *fit, status=1)
     assert "on rank 1" in done.stderr and not (work.path / "results").exists()
+
+
+def test_resume_refuses_files_that_have_changed_places(work):
+    model = 'A -> B : k\nparam k in [0.01, 9]\ninitial A = 1\ninitial B = 0\ndata a = "a.csv"\n'
+    model += 'data b = "b.csv"\nobserve a ~ A\nobserve b ~ B'
+    texts = ["time,v\n1,0.7\n2,0.5\n", "time,v\n1,0.3\n2,0.5\n"]
+    for name, text in zip("ab", texts, strict=True):
+        work.write(f"{name}.csv", text)
+    folder = work.run("fit", model, "--max-evals", 3).folder
+    for name, text in zip("ba", texts, strict=True):
+        work.write(f"{name}.csv", text)
+    assert "a.csv has changed" in work.refusal("fit", model, "--resume", folder)
