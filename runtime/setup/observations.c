@@ -202,7 +202,7 @@ static bool check_timeless(rd_builder *builder, const rd_observation_spec *spec,
     if (table->time || table->table.row_count == 1 || rd_has_positions(table))
         return true;
     for (size_t i = 0; i < sizeof parts / sizeof(const rd_expr *); i++)
-        if (needs_time(builder, parts[i]))
+        if (parts[i] && needs_time(builder, parts[i]))
             return rd_refuse(builder, table->spec->place,
                              "%s has no time column, which `%s` needs; head one of its columns "
                              "`time`, or add the interval of its rows, as in `every 2 s`",

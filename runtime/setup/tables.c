@@ -188,7 +188,7 @@ static void settle_start(rd_builder *builder) {
             first = source;
         is_of_day |= is_clocked(source) && source->table.origin.is_of_day;
     }
-    if (is_of_day && is_clocked(first) && first->time[0] != 0) {
+    if (first && is_of_day && is_clocked(first) && first->time[0] != 0) {
         builder->experiment->start_time = first->time[0];
         rd_note_at(builder->notes, RD_NOTE, first->spec->place,
                    "%s has times of day, so t counts from midnight, and the run starts with its "

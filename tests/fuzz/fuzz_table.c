@@ -5,19 +5,22 @@
 #include "tests/fuzz/input.h"
 
 static void check_table(const rd_table *table) {
+    rd_error error;
     REQUIRE(table->row_count > 0);
     for (int i = 0; i < table->column_count; i++) {
         const double *values = table->columns[i].values;
+        REQUIRE(i + table->columns[i].replicate_count <= table->column_count);
         bool is_axis = i == table->time_column;
         for (int axis = 0; axis < 3; axis++)
             is_axis |= i == table->position_column[axis];
         for (int row = 0; row < table->row_count; row++) {
             REQUIRE(isfinite(values[row]) || (isnan(values[row]) && !is_axis));
             REQUIRE(i != table->time_column || row == 0 || values[row - 1] <= values[row]);
+            REQUIRE(rd_table_cell(table, row, i).length >= 0 && rd_table_line(table, row) > 0);
+            REQUIRE(!rd_table_check_cell(table, row, i, &error) || isnan(values[row]));
         }
     }
     int column = 0;
-    rd_error error;
     rd_table_find(table, "free_GFP", &column, &error);
 }
 

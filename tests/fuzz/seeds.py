@@ -22,6 +22,11 @@ def table(folder):
     (folder / "plain.csv").write_text('time (min),A,"free GFP"\n0,1.5,2e-3\n1,,NaN\n')
     (folder / "points.tsv").write_text("t\tx\ty\tA\ns\tum\tum\t\n0\t1\t2\t3\n0\t2\t2\t4\n")
     (folder / "commas.csv").write_text("\ufeff# comment\r\nTime;A\r\n0;1,5\r\n2;0,5\r\n", "utf-8")
+    reader = "Time,10:15 AM\n\nTime,A,,\n23:59:00,1,2,3\n0:01:00,4,5,\nMean,2\n\nResults\nV,1\n"
+    (folder / "reader.csv").write_text(reader)
+    (folder / "sideways.csv").write_text("Cycle,1,2\nTime [s],0s,1 min\nA1,5 mM,6 mM\n\nEnd\n")
+    dated = "Time,Time [s],ok\n2024-03-01T10:15:00+01:00,1.03:00:00,TRUE\n01.03.2024,1 day,FALSE\n"
+    (folder / "dated.csv").write_text(dated)
 
 
 def image(folder):
