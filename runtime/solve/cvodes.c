@@ -15,7 +15,8 @@ enum { STEPS_AT_A_TIME = 1000 };
 struct rd_cvodes {
     rd_system *system;
     rd_tangents *tangents;
-    rd_watcher *watcher;
+    rd_barriers *barriers;
+    rd_chatter *chatter;
     rd_stretch stretch;
     long steps;
     long budget, watched_steps;
@@ -59,9 +60,9 @@ static bool watch_steps(rd_cvodes *self, double t) {
     if (steps == self->watched_steps)
         return true;
     self->watched_steps = steps;
-    rd_watch_take_sides(self->watcher, self->u);
-    return rd_watch_end_step(self->watcher, self->stretch.from + t, self->stretch.to,
-                             (double)self->budget, &self->fault) == RD_OK;
+    rd_barriers_take_sides(self->barriers, self->u);
+    return rd_chatter_end_step(self->chatter, self->stretch.from + t, self->stretch.to,
+                               (double)self->budget, &self->fault) == RD_OK;
 }
 
 /* Here and below, 1 asks CVODES for a shorter step, and −1 stops it. */
@@ -74,8 +75,8 @@ static int rates(double t, N_Vector y, N_Vector dy, void *data) {
     if (!load(self, t, y))
         return 1;
     if (is_watched) {
-        rd_watch_conditions(self->watcher, self->u);
-        if (rd_watch_is_any_across(self->watcher, self->u))
+        rd_chatter_see(self->chatter, self->u);
+        if (rd_barriers_are_crossed(self->barriers, self->u))
             return 1;
     }
     s->kernels->rates(1, s->k, s->v, self->u, self->r);
@@ -157,13 +158,15 @@ static bool configure(rd_cvodes *self) {
            !CVodeSetMaxConvFails(m, 40);
 }
 
-rd_cvodes *rd_cvodes_create(rd_system *system, rd_tangents *tangents, rd_watcher *watcher) {
+rd_cvodes *rd_cvodes_create(rd_system *system, rd_tangents *tangents, rd_barriers *barriers,
+                            rd_chatter *chatter) {
     rd_cvodes *self = calloc(1, sizeof *self);
     if (!self)
         return NULL;
     self->system = system;
     self->tangents = tangents;
-    self->watcher = watcher;
+    self->barriers = barriers;
+    self->chatter = chatter;
     if (configure(self))
         return self;
     rd_cvodes_free(self);
@@ -230,8 +233,8 @@ rd_status rd_cvodes_start(rd_cvodes *cvodes, const rd_stretch *stretch, const do
     double *y = NV_DATA_S(self->y);
     for (int i = 0; i < self->system->species; i++)
         y[i] = u[i * RD_LANES];
-    if (rd_has_barriers(self->watcher) && load(self, 0, self->y))
-        rd_watch_take_sides(self->watcher, self->u);
+    if (rd_barriers_exist(self->barriers) && load(self, 0, self->y))
+        rd_barriers_take_sides(self->barriers, self->u);
     /* CVODES counts time from the start of the stretch, so that its first steps can be as short as
      * a fast reaction needs, however late an event comes. */
     void *m = self->memory;
@@ -265,10 +268,12 @@ static rd_status explain(rd_cvodes *self, bool is_out_of_steps, double reached, 
                        : is_out_of_steps           ? "needs too many steps"
                                                    : "changes too abruptly to follow";
     const rd_status status = rd_system_fail(s, fastest, what, time, error);
-    if (is_out_of_steps)
-        rd_watch_blame_run(self->watcher, error);
-    else
-        rd_watch_blame_stall(self->watcher, time, error);
+    if (is_out_of_steps) {
+        rd_chatter_blame_run(self->chatter, error);
+        return status;
+    }
+    rd_chatter_blame_stall(self->chatter, time, error);
+    rd_barriers_blame(self->barriers, time, error);
     return status;
 }
 
@@ -296,7 +301,7 @@ static bool hop(rd_cvodes *self, double reached, double time, double *u, double 
         return false;
     for (int i = 0; i < system->species; i++)
         u[i * RD_LANES] += h * self->r[i * RD_LANES];
-    if (rd_watch_is_any_across(self->watcher, u))
+    if (rd_barriers_are_crossed(self->barriers, u))
         return false;
     rest.from = fmin(now + h, time);
     return rd_cvodes_start(self, &rest, u, s, &self->fault) == RD_OK;

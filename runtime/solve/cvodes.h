@@ -2,8 +2,9 @@
 #ifndef RD_CVODES_H
 #define RD_CVODES_H
 
+#include "runtime/solve/barriers.h"
+#include "runtime/solve/chatter.h"
 #include "runtime/solve/tangent.h"
-#include "runtime/solve/watch.h"
 
 typedef struct rd_cvodes rd_cvodes;
 
@@ -17,7 +18,8 @@ typedef struct {
 } rd_stretch;
 
 /* Borrows its arguments. The system has at least one species. Null when out of memory. */
-rd_cvodes *rd_cvodes_create(rd_system *system, rd_tangents *tangents, rd_watcher *watcher);
+rd_cvodes *rd_cvodes_create(rd_system *system, rd_tangents *tangents, rd_barriers *barriers,
+                            rd_chatter *chatter);
 void rd_cvodes_free(rd_cvodes *cvodes);
 
 /* Starts from the state u and its tangents s. */

@@ -33,7 +33,7 @@ struct rd_implicit {
 };
 
 rd_implicit *rd_implicit_create(rd_system *system, rd_reactor *reactor, rd_limiter *limiter,
-                                rd_watcher *watcher) {
+                                rd_barriers *barriers, rd_chatter *chatter) {
     rd_implicit *self = calloc(1, sizeof *self);
     if (!self)
         return NULL;
@@ -42,8 +42,9 @@ rd_implicit *rd_implicit_create(rd_system *system, rd_reactor *reactor, rd_limit
     self->stage = (rd_stage){.system = system,
                              .reactor = reactor,
                              .multigrid = rd_multigrid_create(system),
-                             .watcher = watcher,
-                             .relaxer = rd_relaxer_create(system, watcher, &self->pool),
+                             .barriers = barriers,
+                             .chatter = chatter,
+                             .relaxer = rd_relaxer_create(system, barriers, &self->pool),
                              .scale = RD_NEW(&self->pool, double, system->species),
                              .weight = RD_NEW(&self->pool, double, system->species)};
     for (size_t i = 0; i < sizeof self->stage.work / sizeof *self->stage.work; i++)
@@ -85,12 +86,13 @@ static rd_status solve_stage(rd_implicit *self, const rd_implicit_step *step, in
     if (status)
         return status;
     self->stage.b = b;
-    rd_watch_forget_flips(self->stage.watcher);
+    rd_chatter_begin_trial(self->stage.chatter, u);
     if (step->by_kinsol ? rd_kinsol_solve(self->kinsol, u) : rd_stage_solve(&self->stage, u))
         return RD_OK;
     status = rd_system_fail(self->system, rd_system_worst(self->system, u),
                             "defeats the implicit solver", step->from, error);
-    rd_watch_blame_step(self->stage.watcher, step->from, error);
+    rd_chatter_blame_trial(self->stage.chatter, step->from, error);
+    rd_barriers_blame(self->stage.barriers, step->from, error);
     return status;
 }
 
@@ -134,7 +136,7 @@ rd_status rd_implicit_advance(rd_implicit *implicit, const rd_implicit_step *ste
     fastest += rd_rounding_rate(stage->reactor, u, stage->scale);
     stage->tolerance = fmax(step->tolerance, fmin(1e-6, 1e-15 * (10 + fastest / stage->sigma)));
 
-    rd_watch_take_sides(stage->watcher, u);
+    rd_barriers_take_sides(stage->barriers, u);
     memcpy(self->first, u, sizeof *u * s->size);
     status = solve_stage(self, step, 1, u, self->first, error);
     if (status)
@@ -142,7 +144,7 @@ rd_status rd_implicit_advance(rd_implicit *implicit, const rd_implicit_step *ste
     add_reactions(self, u, (1 - GAMMA) * step->h, self->first);
     rd_combine(s, self->b, 1 - KAPPA, u, KAPPA, self->first, 0, u);
     guess_second_stage(self, u);
-    rd_watch_hold_back(stage->watcher, self->first, self->second);
+    rd_barriers_hold_back(stage->barriers, self->first, self->second);
     status = solve_stage(self, step, 2, self->b, self->second, error);
     if (status)
         return status;
@@ -150,7 +152,7 @@ rd_status rd_implicit_advance(rd_implicit *implicit, const rd_implicit_step *ste
     const rd_totals totals = {.laws = u,
                               .balances = self->supplied ? self->supplied : self->second};
     status = rd_limit(self->limiter, self->second, totals, out, step->from, error);
-    return status ? status : rd_watch_barriers(stage->watcher, out, step->from, error);
+    return status ? status : rd_barriers_check(stage->barriers, out, step->from, error);
 }
 
 /* Overwrites w, the right side, with the stage's multiplier. */

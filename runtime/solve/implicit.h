@@ -2,9 +2,10 @@
 #ifndef RD_IMPLICIT_H
 #define RD_IMPLICIT_H
 
+#include "runtime/solve/barriers.h"
+#include "runtime/solve/chatter.h"
 #include "runtime/solve/limiter.h"
 #include "runtime/solve/reaction.h"
-#include "runtime/solve/watch.h"
 
 typedef struct rd_implicit rd_implicit;
 
@@ -18,7 +19,7 @@ typedef struct {
 
 /* Borrows its arguments. Null when out of memory. */
 rd_implicit *rd_implicit_create(rd_system *system, rd_reactor *reactor, rd_limiter *limiter,
-                                rd_watcher *watcher);
+                                rd_barriers *barriers, rd_chatter *chatter);
 void rd_implicit_free(rd_implicit *implicit);
 
 /* Makes ready for steps by KINSOL. False when out of memory. */

@@ -128,7 +128,7 @@ bool rd_kinsol_solve(rd_kinsol *kinsol, double *u) {
         return rd_stage_solve(stage, u);
     double *before = memcpy(stage->work[2], u, sizeof *u * s->size);
     memcpy(u, guess, sizeof *u * s->size);
-    if (rd_watch_hold_back(stage->watcher, before, u))
+    if (rd_barriers_hold_back(stage->barriers, before, u))
         return rd_stage_solve(stage, u);
     /* A short step may also be a stall, if GMRES fell short. Then the other Newton solver decides.
      */

@@ -18,7 +18,8 @@ struct rd_mixed {
     rd_system *system;
     rd_cvodes *cvodes; /* null if there are no species */
     rd_limiter *limiter;
-    rd_watcher *watcher;
+    rd_barriers *barriers;
+    rd_chatter *chatter;
     rd_timeline timeline;
     rd_tangents tangents;
     double *u, *other, *peaks;
@@ -35,9 +36,11 @@ rd_status rd_mixed_create(rd_system *system, rd_mixed **mixed, rd_error *error) 
     if (!self)
         return rd_out_of_memory(error);
     self->system = system;
-    self->watcher = rd_watcher_create(system, &self->pool);
-    self->cvodes =
-        system->species ? rd_cvodes_create(system, &self->tangents, self->watcher) : NULL;
+    self->barriers = rd_barriers_create(system, &self->pool);
+    self->chatter = rd_chatter_create(system, &self->pool);
+    self->cvodes = system->species
+                       ? rd_cvodes_create(system, &self->tangents, self->barriers, self->chatter)
+                       : NULL;
     self->limiter = rd_limiter_create(system, &self->pool);
     self->u = RD_NEW(&self->pool, double, system->size);
     self->other = RD_NEW(&self->pool, double, system->size);
@@ -167,7 +170,7 @@ static rd_status integrate(rd_mixed *self, long budget, const rd_observer *obser
     const rd_stop *first = self->timeline.stops, *last = first + self->timeline.count - 1;
     rd_status status = rd_system_initial(s, self->u, error);
     rd_tangents_initial(&self->tangents, self->s);
-    rd_watch_begin(self->watcher, first->time);
+    rd_chatter_begin_run(self->chatter, first->time);
     if (!status && self->cvodes && s->experiment->spec->starts_steady)
         status = settle(self, error);
     self->budget = budget;

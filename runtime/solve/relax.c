@@ -29,7 +29,7 @@ typedef struct {
 
 struct rd_relaxer {
     const rd_system *system;
-    const rd_watcher *watcher;
+    const rd_barriers *barriers;
     blocks *scratch; /* per thread */
     bool *was_off;   /* per tile */
     /* The arguments of the present call. */
@@ -47,14 +47,14 @@ typedef struct {
     double near, far;            /* G has its first sign at the one, and not at the other */
 } search;
 
-rd_relaxer *rd_relaxer_create(const rd_system *system, const rd_watcher *watcher, rd_pool *pool) {
+rd_relaxer *rd_relaxer_create(const rd_system *system, const rd_barriers *barriers, rd_pool *pool) {
     rd_relaxer *self = RD_NEW(pool, rd_relaxer, 1);
     blocks *scratch = RD_NEW(pool, blocks, system->threads);
     bool *was_off = RD_NEW(pool, bool, system->tiles);
     if (pool->failed)
         return NULL;
-    *self =
-        (rd_relaxer){.system = system, .watcher = watcher, .scratch = scratch, .was_off = was_off};
+    *self = (rd_relaxer){
+        .system = system, .barriers = barriers, .scratch = scratch, .was_off = was_off};
     for (blocks *b = scratch; b < scratch + system->threads; b++) {
         b->u = RD_NEW(pool, double, system->species *RD_LANES);
         b->v = RD_NEW(pool, double, system->network->input_count *RD_LANES);
@@ -86,7 +86,7 @@ static double halfway(double a, double b) {
 static void evaluate(const rd_relaxer *self, const blocks *b, int slot, int species,
                      const search *cells, double *left) {
     const rd_system *s = self->system;
-    const bool has_barriers = rd_has_barriers(self->watcher);
+    const bool has_barriers = rd_barriers_exist(self->barriers);
     s->kernels->rates(RD_LANES, s->k, b->v, b->u, b->rates);
     if (has_barriers)
         s->kernels->watched(RD_LANES, s->k, b->v, b->u, b->watched);
@@ -98,7 +98,7 @@ static void evaluate(const rd_relaxer *self, const blocks *b, int slot, int spec
         left[lane] =
             (cell->offset + cell->slope * (b->u[at] - cell->start) - b->rates[at]) / cell->first;
         if (isnan(left[lane]) ||
-            (has_barriers && rd_watch_is_across(self->watcher, b->watched, slot + lane)))
+            (has_barriers && rd_barriers_cell_is_across(self->barriers, b->watched, slot + lane)))
             left[lane] = -INFINITY;
     }
 }

@@ -2,12 +2,12 @@
 #ifndef RD_RELAX_H
 #define RD_RELAX_H
 
-#include "runtime/solve/watch.h"
+#include "runtime/solve/barriers.h"
 
 typedef struct rd_relaxer rd_relaxer;
 
-/* Borrows the system and the watcher. Null when out of memory. */
-rd_relaxer *rd_relaxer_create(const rd_system *system, const rd_watcher *watcher, rd_pool *pool);
+/* Borrows the system and the barriers. Null when out of memory. */
+rd_relaxer *rd_relaxer_create(const rd_system *system, const rd_barriers *barriers, rd_pool *pool);
 
 /* One sweep over the saturating species of u, whose stage equation with this σ has the residual
  * given. Each species may be off by its tolerance times its scale. Returns whether some value was

@@ -287,6 +287,7 @@ static rd_status choose_steps(rd_spatial *self, const rd_observer *client, bool 
                            ? RD_SCHEME_SPLIT
                            : RD_SCHEME_DIFFUSION;
     self->facts = (rd_run_facts){0};
+    rd_chatter_begin_run(self->stepper.chatter, self->system->experiment->start_time);
     /* The steps depend on the values alone, and not on what was solved before. */
     for (int i = 0; i < self->system->species; i++)
         self->peak[i] = 0;
@@ -296,12 +297,16 @@ static rd_status choose_steps(rd_spatial *self, const rd_observer *client, bool 
     /* Split steps can jump the layer in which a rate saturates, however short they are. */
     const bool has_jumped = status == RD_NUMERICAL && scheme == RD_SCHEME_SPLIT &&
                             (self->system->traits & RD_SPECIES_SATURATES);
-    if (has_jumped || (!status && self->survey.is_too_stiff)) {
+    const bool needs_implicit = has_jumped || (!status && self->survey.is_too_stiff);
+    /* An implicit step across chatter has no solution. */
+    if (needs_implicit && rd_chatter_was_seen(self->stepper.chatter)) {
+        status = RD_NUMERICAL;
+    } else if (needs_implicit) {
         scheme = RD_SCHEME_UNSPLIT;
         status = try_scheme(self, scheme, client, for_adjoint, error);
     }
     if (status == RD_NUMERICAL)
-        rd_watch_blame_run(self->stepper.watcher, error);
+        rd_chatter_blame_run(self->stepper.chatter, error);
     self->facts.scheme = names[scheme];
     return status;
 }

@@ -156,16 +156,16 @@ bool rd_stage_solve(const rd_stage *stage, double *u) {
     const rd_system *s = stage->system;
     const int most_steps = saturates(stage) ? MOST_RELAXED_STEPS : MOST_NEWTON_STEPS;
     double *change = stage->work[0], *before = stage->work[2], previous = 0;
-    for (int step = 0; step < most_steps; step++) {
+    for (int step = 0; step < most_steps && !rd_chatter_is_cycling(stage->chatter); step++) {
         const bool needs_help = saturates(stage) && step >= UNAIDED_STEPS;
         const bool was_close = needs_help && !relax(stage, u);
         rd_stage_residual(stage, u, stage->work[1]);
         if (!find_correction(stage, u))
             return false;
-        if (needs_help || rd_has_barriers(stage->watcher))
+        if (needs_help || rd_barriers_exist(stage->barriers))
             memcpy(before, u, sizeof *u * s->size);
         rd_combine(s, u, 1, u, -1, change, 0, change);
-        rd_watch_conditions(stage->watcher, u);
+        rd_chatter_see(stage->chatter, u);
         const double size = norm(stage, change);
         /* What remains is at most the next step, and steps shrink at least as fast as they have. */
         bool is_at_rest =
@@ -173,7 +173,7 @@ bool rd_stage_solve(const rd_stage *stage, double *u) {
         previous = size;
         if (needs_help && size > stage->tolerance && stop_at_zero(s, before, u))
             is_at_rest = false;
-        if (rd_watch_hold_back(stage->watcher, before, u))
+        if (rd_barriers_hold_back(stage->barriers, before, u))
             is_at_rest = false;
         /* A tiny step from a point that was close cannot be far off, however steep a rate is. */
         if (is_at_rest && (rd_stage_confirm(stage, u) || (was_close && size <= stage->tolerance)))

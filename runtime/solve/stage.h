@@ -2,6 +2,7 @@
 #ifndef RD_STAGE_H
 #define RD_STAGE_H
 
+#include "runtime/solve/chatter.h"
 #include "runtime/solve/multigrid.h"
 #include "runtime/solve/reaction.h"
 #include "runtime/solve/relax.h"
@@ -10,7 +11,8 @@ typedef struct {
     const rd_system *system;
     rd_reactor *reactor;
     rd_multigrid *multigrid;
-    rd_watcher *watcher; /* has taken the sides of the step's start */
+    rd_barriers *barriers; /* with the sides of the step's start */
+    rd_chatter *chatter;
     rd_relaxer *relaxer;
     double sigma;
     const double *b;

@@ -7,7 +7,8 @@ rd_status rd_stepper_create(rd_stepper *stepper, rd_system *system, rd_error *er
     *stepper = (rd_stepper){.system = system, .diffuser = rd_diffuser_create(system)};
     stepper->reactor = rd_reactor_create(system, &stepper->pool);
     stepper->limiter = rd_limiter_create(system, &stepper->pool);
-    stepper->watcher = rd_watcher_create(system, &stepper->pool);
+    stepper->barriers = rd_barriers_create(system, &stepper->pool);
+    stepper->chatter = rd_chatter_create(system, &stepper->pool);
     stepper->work = RD_NEW(&stepper->pool, double, system->size);
     return stepper->diffuser && !stepper->pool.failed ? RD_OK : rd_out_of_memory(error);
 }
@@ -24,7 +25,7 @@ rd_status rd_stepper_prepare(rd_stepper *stepper, rd_scheme scheme, double longe
         return rd_diffuser_prepare(stepper->diffuser, longest, accuracy, error);
     if (!stepper->implicit)
         stepper->implicit = rd_implicit_create(stepper->system, stepper->reactor, stepper->limiter,
-                                               stepper->watcher);
+                                               stepper->barriers, stepper->chatter);
     if (!stepper->implicit ||
         (scheme != RD_SCHEME_UNSPLIT && !rd_implicit_add_kinsol(stepper->implicit)))
         return rd_out_of_memory(error);
@@ -140,13 +141,13 @@ static rd_status advance_part(rd_stepper *stepper, rd_op *op, const double *u, d
         status = react(stepper, op, u, out, error);
     else
         rd_diffuse(stepper->diffuser, op->h, u, out);
-    if (status || !rd_has_barriers(stepper->watcher))
+    if (status || !rd_barriers_exist(stepper->barriers))
         return status;
     status = rd_system_set_inputs(stepper->system, op->from + op->h / 2, error);
     if (status)
         return status;
-    rd_watch_take_sides(stepper->watcher, u);
-    return rd_watch_barriers(stepper->watcher, out, op->from, error);
+    rd_barriers_take_sides(stepper->barriers, u);
+    return rd_barriers_check(stepper->barriers, out, op->from, error);
 }
 
 rd_status rd_advance(rd_stepper *stepper, rd_op *op, const double *u, double *out,

@@ -38,7 +38,8 @@ typedef struct {
     rd_reactor *reactor;
     rd_diffuser *diffuser;
     rd_limiter *limiter;
-    rd_watcher *watcher;
+    rd_barriers *barriers;
+    rd_chatter *chatter;
     rd_implicit *implicit; /* made when first needed */
     double solve_tolerance;
     double *work; /* a state that only the adjoint uses */

@@ -16,8 +16,9 @@ static const double SPLIT_LIMIT = 4; /* of hλ */
 static const double SPLIT_SLACK = 6, IMPLICIT_SLACK = 10, LOOSEST = 0.05;
 static const double MOST_GROWTH = 4;
 enum { MOST_STEPS = 4000000, MOST_SETTLING_STEPS = 3000, QUIET_STEPS = 3 };
-/* A condition that chatters is followed if that takes no more steps than these. */
-enum { CHATTER_STEPS = 2000 };
+/* A condition that chatters is followed for as many steps as make this much work over all cells,
+ * within these limits. The runs that refine them then take about a second. */
+static const double CHATTER_WORK = 1e6, FEWEST_CHATTER_STEPS = 100, MOST_CHATTER_STEPS = 2000;
 
 typedef struct {
     rd_survey *survey;
@@ -67,12 +68,16 @@ static rd_status cross(surveyor *self, rd_scheme scheme, double from, double to,
     const rd_node nodes[] = {node_at(self, from), node_at(self, middle), node_at(self, to)};
     rd_op ops[5];
     const int count = rd_ops_between(scheme, nodes, steps, ops);
+    /* An implicit step shows its own trials. */
+    const bool is_watched = steps == 2 && scheme == RD_SCHEME_SPLIT;
+    if (is_watched)
+        rd_chatter_begin_trial(self->stepper->chatter, self->u);
     rd_status status = RD_OK;
     for (int i = 0; i < count && !status; i++) {
         status = rd_advance(self->stepper, &ops[i], i ? *out : self->u, self->spare, error);
         swap(out, &self->spare);
-        if (!status)
-            rd_watch_conditions(self->stepper->watcher, *out);
+        if (!status && is_watched && ops[i].kind == RD_OP_REACT)
+            rd_chatter_see(self->stepper->chatter, *out);
     }
     return status;
 }
@@ -130,7 +135,8 @@ static rd_status stalled(const surveyor *self, double time, rd_error *error) {
     bool is_growing = self->top[species] >= self->peak[species];
     const rd_status status = rd_system_fail(
         s, worst, is_growing ? "blows up" : "changes too abruptly to follow", time, error);
-    rd_watch_blame_stall(self->stepper->watcher, time, error);
+    rd_chatter_blame_stall(self->stepper->chatter, time, error);
+    rd_barriers_blame(self->stepper->barriers, time, error);
     return status;
 }
 
@@ -143,6 +149,15 @@ static double overlooked_rate(surveyor *self) {
     for (int i = 0; i < self->system->species; i++)
         any |= self->has_fallen[i] = self->top[i] < 0.9 * self->level[i];
     return any ? rd_growth(self->stepper->reactor, self->fine, self->has_fallen) : 0;
+}
+
+/* The way to a steady state has no end, and is taken to be half done. */
+static rd_status watch_step(const surveyor *self, double time, bool is_settling, rd_error *error) {
+    const double end =
+        is_settling ? 2 * time : self->timeline->stops[self->timeline->count - 1].time;
+    const double allowed =
+        fmax(FEWEST_CHATTER_STEPS, fmin(MOST_CHATTER_STEPS, CHATTER_WORK / self->system->slots));
+    return rd_chatter_end_step(self->stepper->chatter, time, end, allowed, error);
 }
 
 /* Takes one step from *time, of self->h or less, that ends at or before `end`. */
@@ -182,10 +197,7 @@ static rd_status step(surveyor *self, rd_scheme scheme, double *time, double end
         self->peak[i] = fmax(self->peak[i], self->top[i]);
     }
     self->survey->error_sum += taken->error;
-    const double last =
-        isinf(end) ? 2 * *time : self->timeline->stops[self->timeline->count - 1].time;
-    const rd_status status =
-        rd_watch_end_step(self->stepper->watcher, *time, last, CHATTER_STEPS, error);
+    const rd_status status = watch_step(self, *time, isinf(end), error);
     if (status)
         return status;
     if (self->h <= 1e-11 * fabs(t) && *time < end)
@@ -290,7 +302,7 @@ static rd_status walk(surveyor *self, const rd_observer *observer, rd_error *err
     rd_status status = rd_system_initial(self->stepper->system, self->u, error);
     if (!status)
         rd_system_peaks(self->system, self->u, self->peak);
-    rd_watch_begin(self->stepper->watcher, stops[0].time);
+    rd_chatter_begin_run(self->stepper->chatter, stops[0].time);
     for (int leg = 0; leg < self->timeline->count && !status; leg++) {
         survey->leg_start[leg] = survey->time_count;
         if (!add_node(survey, (rd_node){.time = leg ? stops[leg - 1].time : 0}))
