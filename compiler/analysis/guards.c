@@ -19,6 +19,8 @@
 
 /* Unless the solver says otherwise: far below one molecule, in any unit of concentration. */
 static const double TRACE = 1e-40;
+/* From this many times ε up, m rounds to S. */
+static const double WELL_ABOVE = 1 << 28;
 /* Of species in the second form, in one law. Each doubles the law's size. */
 enum { MOST_BLENDED = 6 };
 
@@ -174,6 +176,17 @@ static void guard_watches(guard *g) {
     }
 }
 
+static void list_floors(guard *g) {
+    rdc_graph *graph = g->graph;
+    for (int i = 0; i < g->model->species.count; i++) {
+        rdc_floor floor = {i, rdc_number(graph, 0)};
+        if (g->can_run_out[i])
+            floor.least = OP(MULTIPLY, rdc_number(graph, WELL_ABOVE), trace(g));
+        if (g->network->traits[i] & RD_SPECIES_GUARDED)
+            RDC_PUSH(&g->model->context->arena, g->network->floors, floor);
+    }
+}
+
 void rdc_guard_rates(rdc_model *model, rdc_network *network, rdc_signs *signs, rdc_expr **rates) {
     rdc_arena *arena = &model->context->arena;
     guard g = {.model = model,
@@ -191,6 +204,7 @@ void rdc_guard_rates(rdc_model *model, rdc_network *network, rdc_signs *signs, r
         if (lists[i].count)
             rates[i] = guard_rate(&g, rates[i], lists[i]);
     }
+    list_floors(&g);
     if (network->watches.count)
         guard_watches(&g);
 }

@@ -13,9 +13,11 @@ typedef struct {
     rdc_model *model;
     rdc_network *network;
     rdc_arena *arena;
-    rdc_map hoisted;    /* node ids to the leaves that replace them */
-    rdc_span span;      /* of the rate at hand */
-    rdc_expr **inverse; /* per species, 1/volume */
+    rdc_map hoisted;        /* node ids to the leaves that replace them */
+    rdc_span span;          /* of the rate at hand */
+    rdc_expr **inverse;     /* per species, 1/volume */
+    bool *supplies;         /* per reaction */
+    rdc_kinetics *kinetics; /* at hand */
 } builder;
 
 enum { READS_MOLECULES = RDC_READS(RDC_SPECIES) | RDC_READS(RDC_INPUT) };
@@ -89,7 +91,8 @@ static bool is_supply(rdc_signs *signs, const rdc_reaction *reaction, rdc_expr *
     return !(rdc_signs_without(signs, rate, NULL) & RDC_MAY_BE_NEGATIVE);
 }
 
-static void build_fluxes(builder *b) {
+/* Per reaction, as written. */
+static rdc_expr **hoist_rates(builder *b) {
     rdc_model *model = b->model;
     rdc_expr **rates = RDC_NEW(b->arena, rdc_expr *, model->reactions.count);
     for (int i = 0; i < model->reactions.count; i++)
@@ -102,22 +105,21 @@ static void build_fluxes(builder *b) {
     }
     evaluate_in_experiments(b, b->network->constants);
     evaluate_in_experiments(b, b->network->inputs);
-    rdc_signs *signs = rdc_check_signs(model, b->network, rates);
-    bool *supplies = RDC_NEW(b->arena, bool, model->reactions.count);
-    for (int i = 0; i < model->reactions.count; i++)
-        supplies[i] = is_supply(signs, &model->reactions.items[i], rates[i]);
-    rdc_find_watches(model, b->network, signs, rates, hoist_within, b);
-    rdc_guard_rates(model, b->network, signs, rates);
+    return rates;
+}
+
+static void build_fluxes(builder *b, rdc_expr *const *rates) {
+    const rdc_model *model = b->model;
     for (int i = 0; i < model->reactions.count; i++) {
         const rdc_reaction *reaction = &model->reactions.items[i];
-        rdc_flux flux = {rates[i], reaction, reaction->is_net, supplies[i]};
+        rdc_flux flux = {rates[i], reaction, reaction->is_net, b->supplies[i]};
         if (i + 1 < model->reactions.count && model->reactions.items[i + 1].is_backward) {
             flux.rate = OP(SUBTRACT, flux.rate, rates[++i]);
             flux.is_two_way = true;
             flux.is_supply = false;
         }
         if (flux.reaction->changes.count)
-            RDC_PUSH(b->arena, b->network->fluxes, flux);
+            RDC_PUSH(b->arena, b->kinetics->fluxes, flux);
     }
 }
 
@@ -158,6 +160,11 @@ static rdc_nonzeros gather(builder *b, contributions all) {
     return entries;
 }
 
+/* Nothing needs a derivative by it. */
+static bool is_trace(const builder *b, const rdc_expr *leaf) {
+    return leaf->op == RDC_K && b->network->constants.items[leaf->index].kind == RD_CONSTANT_TRACE;
+}
+
 /* Adds the derivatives of one flux, over each changed species' volume, to both Jacobians. */
 static void scatter(builder *b, const rdc_flux *flux, contributions *by_u, contributions *by_k) {
     rdc_graph *graph = &b->model->graph;
@@ -167,13 +174,15 @@ static void scatter(builder *b, const rdc_flux *flux, contributions *by_u, contr
         rdc_term change = flux->reaction->changes.items[i];
         int row = change.who->index;
         rdc_expr *scaled = OP(MULTIPLY, b->inverse[row], flux->rate);
-        add_scaled(b, &b->network->rates[row], change.coefficient, scaled);
+        add_scaled(b, &b->kinetics->rates[row], change.coefficient, scaled);
         if (scaled != differentiated)
             partials = rdc_gradient(graph, &scaled, NULL, 1, KERNEL_ARGUMENTS);
         differentiated = scaled;
         rdc_spend(graph, 20L * partials.count);
         for (int j = 0; j < partials.count; j++) {
             const rdc_expr *leaf = partials.items[j].leaf;
+            if (is_trace(b, leaf))
+                continue;
             contributions *list = leaf->op == RDC_SPECIES ? by_u : by_k;
             int column = leaf->index + (leaf->op == RDC_V ? b->network->constants.count : 0);
             RDC_PUSH(b->arena, *list,
@@ -206,41 +215,90 @@ static rdc_expr *along_a(builder *b, rdc_expr *rate) {
     return sum;
 }
 
+static rdc_partials gradient_of_sum(builder *b, rdc_expr *const *terms, int count) {
+    const rdc_partials all = rdc_gradient(&b->model->graph, terms, NULL, count, KERNEL_ARGUMENTS);
+    rdc_partials kept = {0};
+    for (int i = 0; i < all.count; i++)
+        if (!is_trace(b, all.items[i].leaf))
+            RDC_PUSH(b->arena, kept, all.items[i]);
+    return kept;
+}
+
 static void build_adjoints(builder *b) {
-    rdc_network *network = b->network;
-    int count = network->fluxes.count;
+    rdc_kinetics *kinetics = b->kinetics;
+    int count = kinetics->fluxes.count;
     rdc_expr **first = RDC_NEW(b->arena, rdc_expr *, count),
              **second = RDC_NEW(b->arena, rdc_expr *, count);
     for (int i = 0; i < count; i++) {
-        const rdc_flux *flux = &network->fluxes.items[i];
+        const rdc_flux *flux = &kinetics->fluxes.items[i];
         rdc_expr *g = worth(b, flux);
         b->model->graph.span = flux->reaction->rate_span;
         first[i] = OP(MULTIPLY, g, flux->rate);
         second[i] = OP(MULTIPLY, g, along_a(b, flux->rate));
     }
-    network->rates_adjoint = rdc_gradient(&b->model->graph, first, NULL, count, KERNEL_ARGUMENTS);
-    network->jacobian_adjoint =
-        rdc_gradient(&b->model->graph, second, NULL, count, KERNEL_ARGUMENTS);
+    kinetics->rates_adjoint = gradient_of_sum(b, first, count);
+    kinetics->jacobian_adjoint = gradient_of_sum(b, second, count);
+}
+
+static rdc_kinetics differentiate(builder *b, rdc_expr *const *rates) {
+    rdc_model *model = b->model;
+    rdc_kinetics kinetics = {.rates = RDC_NEW(b->arena, rdc_expr *, model->species.count)};
+    contributions by_u = {0}, by_k = {0};
+    b->kinetics = &kinetics;
+    build_fluxes(b, rates);
+    for (int i = 0; i < model->species.count; i++)
+        kinetics.rates[i] = rdc_number(&model->graph, 0);
+    for (int i = 0; i < kinetics.fluxes.count; i++) {
+        model->graph.span = kinetics.fluxes.items[i].reaction->rate_span;
+        scatter(b, &kinetics.fluxes.items[i], &by_u, &by_k);
+    }
+    kinetics.jacobian = gather(b, by_u);
+    kinetics.parameter_jacobian = gather(b, by_k);
+    build_adjoints(b);
+    b->kinetics = NULL;
+    return kinetics;
+}
+
+/* Gives each list a 0 for every entry that only the other has. */
+static void share_pattern(builder *b, rdc_nonzeros *first, rdc_nonzeros *second) {
+    const rdc_nonzeros lists[] = {*first, *second};
+    rdc_nonzeros *results[] = {first, second};
+    for (int which = 0; which < 2; which++) {
+        contributions all = {0};
+        for (int list = 0; list < 2; list++)
+            for (int i = 0; i < lists[list].count; i++) {
+                const rdc_nonzero entry = lists[list].items[i];
+                rdc_expr *value = list == which ? entry.value : rdc_number(&b->model->graph, 0);
+                RDC_PUSH(b->arena, all, (contribution){entry.row, entry.column, list, 1, value});
+            }
+        *results[which] = gather(b, all);
+    }
 }
 
 void rdc_build_kinetics(rdc_model *model, rdc_network *network) {
     builder b = {model, network, .arena = &model->context->arena};
-    contributions by_u = {0}, by_k = {0};
-    build_fluxes(&b);
-    network->rates = RDC_NEW(b.arena, rdc_expr *, model->species.count);
-    for (int i = 0; i < model->species.count; i++)
-        network->rates[i] = rdc_number(&model->graph, 0);
-    for (int i = 0; i < network->fluxes.count; i++) {
-        model->graph.span = network->fluxes.items[i].reaction->rate_span;
-        scatter(&b, &network->fluxes.items[i], &by_u, &by_k);
+    const int count = model->reactions.count;
+    rdc_expr **plain = hoist_rates(&b), **guarded = RDC_NEW(b.arena, rdc_expr *, count);
+    rdc_signs *signs = rdc_check_signs(model, network, plain);
+    b.supplies = RDC_NEW(b.arena, bool, count);
+    for (int i = 0; i < count; i++) {
+        b.supplies[i] = is_supply(signs, &model->reactions.items[i], plain[i]);
+        guarded[i] = plain[i];
     }
-    network->jacobian = gather(&b, by_u);
-    network->parameter_jacobian = gather(&b, by_k);
-    build_adjoints(&b);
+    rdc_find_watches(model, network, signs, plain, hoist_within, &b);
+    rdc_guard_rates(model, network, signs, guarded);
+    network->plain = network->guarded = differentiate(&b, plain);
+    if (network->floors.count) {
+        network->guarded = differentiate(&b, guarded);
+        share_pattern(&b, &network->plain.jacobian, &network->guarded.jacobian);
+        share_pattern(&b, &network->plain.parameter_jacobian, &network->guarded.parameter_jacobian);
+    }
+    network->jacobian = network->plain.jacobian;
+    network->parameter_jacobian = network->plain.parameter_jacobian;
 }
 
 static int count_operations(rdc_model *model, const rdc_network *network) {
-    rdc_exprs nodes = rdc_walk(&model->graph, network->rates, model->species.count);
+    rdc_exprs nodes = rdc_walk(&model->graph, network->plain.rates, model->species.count);
     for (int i = 0; i < network->jacobian.count; i++)
         nodes = rdc_walk_on(&model->graph, network->jacobian.items[i].value);
     double count = network->factors.operations + 2.0 * network->factors.size - model->species.count;

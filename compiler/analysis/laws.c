@@ -121,13 +121,13 @@ static rdc_laws find_balances(const rdc_model *model, const rdc_network *network
     rdc_arena *arena = &model->context->arena;
     rdc_vectors constraints = {0};
     bool has_supply = false;
-    for (int i = 0; i < network->fluxes.count; i++)
-        has_supply |= network->fluxes.items[i].is_supply;
+    for (int i = 0; i < network->plain.fluxes.count; i++)
+        has_supply |= network->plain.fluxes.items[i].is_supply;
     if (!has_supply || !network->keeps_sign)
         return (rdc_laws){0};
-    for (int i = 0; i < network->fluxes.count; i++)
-        if (!network->fluxes.items[i].is_supply)
-            constrain(model, network->fluxes.items[i].reaction, &constraints);
+    for (int i = 0; i < network->plain.fluxes.count; i++)
+        if (!network->plain.fluxes.items[i].is_supply)
+            constrain(model, network->plain.fluxes.items[i].reaction, &constraints);
     for (int i = 0; i < laws.count; i++)
         RDC_PUSH(arena, constraints, laws.items[i]);
     return laws_of(model, rdc_find_nullspace(arena, model->species.count, constraints).basis);
@@ -136,8 +136,9 @@ static rdc_laws find_balances(const rdc_model *model, const rdc_network *network
 void rdc_find_laws(rdc_model *model, rdc_network *network) {
     rdc_arena *arena = &model->context->arena;
     rdc_vectors constraints = {0};
-    for (int i = 0; i < network->fluxes.count; i++)
-        network->lacks_laws |= !constrain(model, network->fluxes.items[i].reaction, &constraints);
+    for (int i = 0; i < network->plain.fluxes.count; i++)
+        network->lacks_laws |=
+            !constrain(model, network->plain.fluxes.items[i].reaction, &constraints);
     rdc_nullspace space = rdc_find_nullspace(arena, model->species.count, constraints);
     network->laws = laws_of(model, space.basis);
     network->lacks_laws |= space.lacks_basis || network->laws.count < space.basis.count;

@@ -56,12 +56,27 @@ typedef struct {
     rdc_expr *value; /* of u, v and k */
 } rdc_watch;
 
+/* The kernels' expressions. */
 typedef struct {
-    rdc_hoisteds constants, inputs; /* k and v */
     RDC_LIST(rdc_flux) fluxes;
     rdc_expr **rates; /* per species */
     rdc_nonzeros jacobian, parameter_jacobian;
     rdc_partials rates_adjoint, jacobian_adjoint;
+} rdc_kinetics;
+
+/* A guard changes nothing while its species is at least this. */
+typedef struct {
+    int species;
+    rdc_expr *least; /* 0, or of k */
+} rdc_floor;
+
+typedef struct {
+    rdc_hoisteds constants, inputs; /* k and v */
+    rdc_kinetics plain;             /* of the rate laws as written */
+    /* With guards, which the plain kernels need near 0. The same if `floors` is empty. */
+    rdc_kinetics guarded;
+    RDC_LIST(rdc_floor) floors;
+    rdc_nonzeros jacobian, parameter_jacobian; /* the entries that both have, in the same order */
     rdc_factors factors;
     int operation_count;
     bool keeps_sign;
@@ -99,8 +114,8 @@ enum { RDC_MAY_BE_NEGATIVE = 1, RDC_MAY_BE_POSITIVE = 2 };
 int rdc_signs_without(rdc_signs *signs, rdc_expr *expr, const rdc_expr *absent);
 
 /* ---- guards.c ---- */
-/* Sets the species' traits, and rewrites `rates` and the watches' values so that they hold for a
- * solver's trial values at and below 0. */
+/* Sets the species' traits and floors, and rewrites `rates` and the watches' values so that they
+ * hold for a solver's trial values at and below 0. */
 void rdc_guard_rates(rdc_model *model, rdc_network *network, rdc_signs *signs, rdc_expr **rates);
 
 /* ---- watches.c ---- */

@@ -11,7 +11,7 @@ RD_EMBED(rdc_functions_text, "compiler/expr/functions.inc");
 
 enum { SHORT_PIECE = 1500, LARGE_KERNELS = 400000 }; /* in characters of C */
 
-typedef enum { OF_KERNEL, OF_PIECE, IN_CALL } list_form;
+typedef enum { OF_KERNEL, OF_PIECE, IN_CALL, PASSED_ON } list_form;
 
 static void write_parameters(rdc_text *out, const char *parameters, list_form form) {
     for (const char *next = parameters; *next; next += strspn(next, " ")) {
@@ -22,11 +22,11 @@ static void write_parameters(rdc_text *out, const char *parameters, list_form fo
             *c |= 'a' - 'A';
         bool is_plain = !strcmp(name, "k");
         rdc_put(out, next == parameters ? "" : ", ");
-        if (form != IN_CALL)
+        if (form == OF_KERNEL || form == OF_PIECE)
             rdc_print(out, "%s%s *%s%s", qualifier,
                       form == OF_PIECE && !is_plain ? "rd_value" : "double",
                       form == OF_PIECE ? "restrict " : "", name);
-        else if (is_plain)
+        else if (is_plain || form == PASSED_ON)
             rdc_put(out, name);
         else
             rdc_print(out, "(%srd_value *)%s + l", qualifier, name);
@@ -60,6 +60,8 @@ typedef struct {
     const rdc_network *network;
     rdc_arena *arena;
     rdc_text *out;
+    const rdc_kinetics *kinetics; /* at hand */
+    const char *prefix;           /* of its kernels' names */
     rdc_map notes;
     rdc_strings constant_names, input_names;
     bool is_used[RDC_OPERATIONS];
@@ -104,6 +106,7 @@ static int piece_length(writer *w, const rdc_assignment *assignments, int count)
 
 static void write_assignments(writer *w, rdc_kernel kernel, rdc_assignments all,
                               const rdc_map *notes) {
+    kernel.name = rdc_format(w->arena, "%s%s", w->prefix, kernel.name);
     for (int done = 0, length; done < all.count; done += length) {
         rdc_text body = {.arena = w->arena};
         rdc_coder coder = {.graph = &w->model->graph,
@@ -129,10 +132,10 @@ static rdc_assignment assignment(writer *w, const char *block, int row, const ch
                             rdc_format(w->arena, ";%s", rdc_c_comment(w->arena, comment))};
 }
 
-static void write_rates(writer *w) {
+static void write_rates(writer *w, rdc_kernel kernel) {
     rdc_assignments all = {0};
-    for (int i = 0; i < w->network->fluxes.count; i++) {
-        const rdc_flux *flux = &w->network->fluxes.items[i];
+    for (int i = 0; i < w->kinetics->fluxes.count; i++) {
+        const rdc_flux *flux = &w->kinetics->fluxes.items[i];
         rdc_reaction shown = *flux->reaction;
         shown.is_net = flux->is_two_way;
         rdc_insert(w->arena, &w->notes, rdc_format(w->arena, "%d", flux->rate->id),
@@ -140,11 +143,11 @@ static void write_rates(writer *w) {
     }
     for (int i = 0; i < w->model->species.count; i++)
         RDC_PUSH(w->arena, all,
-                 assignment(w, "r", i, "=", w->network->rates[i], meaning_of(w, RDC_SPECIES, i)));
-    write_assignments(w, (rdc_kernel){"rates", "k v u R", {0}}, all, &w->notes);
+                 assignment(w, "r", i, "=", w->kinetics->rates[i], meaning_of(w, RDC_SPECIES, i)));
+    write_assignments(w, kernel, all, &w->notes);
 }
 
-static void write_jacobian(writer *w, const char *name, rdc_nonzeros entries, bool by_species) {
+static void write_jacobian(writer *w, rdc_kernel kernel, rdc_nonzeros entries, bool by_species) {
     rdc_assignments all = {0};
     int constants = w->network->constants.count;
     for (int i = 0; i < entries.count; i++) {
@@ -155,11 +158,10 @@ static void write_jacobian(writer *w, const char *name, rdc_nonzeros entries, bo
                        meaning_of(w, op, e.column - (op == RDC_V ? constants : 0)));
         RDC_PUSH(w->arena, all, assignment(w, "out", i, "=", e.value, comment));
     }
-    write_assignments(w, (rdc_kernel){name, "k v u OUT", {0}}, all, NULL);
+    write_assignments(w, kernel, all, NULL);
 }
 
-static void write_adjoint(writer *w, const char *name, const char *parameters,
-                          rdc_partials partials) {
+static void write_adjoint(writer *w, rdc_kernel kernel, rdc_partials partials) {
     rdc_assignments all = {0};
     for (int i = 0; i < partials.count; i++) {
         const rdc_expr *leaf = partials.items[i].leaf;
@@ -167,7 +169,60 @@ static void write_adjoint(writer *w, const char *name, const char *parameters,
                  assignment(w, rdc_format(w->arena, "d%s", letter_of(leaf)), leaf->index,
                             "+=", partials.items[i].value, meaning_of(w, leaf->op, leaf->index)));
     }
-    write_assignments(w, (rdc_kernel){name, parameters, {0}}, all, NULL);
+    write_assignments(w, kernel, all, NULL);
+}
+
+enum { RATES, JACOBIAN, PARAMETER_JACOBIAN, RATES_ADJOINT, JACOBIAN_ADJOINT, KINETIC_KERNELS };
+
+static const rdc_kernel kinetic_kernels[KINETIC_KERNELS] = {
+    {"rates", "k v u R", {0}},
+    {"jacobian", "k v u OUT", {0}},
+    {"parameter_jacobian", "k v u OUT", {0}},
+    {"rates_adjoint", "k v u w DU DV DK", {0}},
+    {"jacobian_adjoint", "k v u w a DU DV DK", {0}}};
+
+static void write_kinetics(writer *w, const rdc_kinetics *kinetics, const char *prefix) {
+    w->kinetics = kinetics;
+    w->prefix = prefix;
+    write_rates(w, kinetic_kernels[RATES]);
+    write_jacobian(w, kinetic_kernels[JACOBIAN], kinetics->jacobian, true);
+    write_jacobian(w, kinetic_kernels[PARAMETER_JACOBIAN], kinetics->parameter_jacobian, false);
+    write_adjoint(w, kinetic_kernels[RATES_ADJOINT], kinetics->rates_adjoint);
+    write_adjoint(w, kinetic_kernels[JACOBIAN_ADJOINT], kinetics->jacobian_adjoint);
+    w->prefix = "";
+}
+
+/* The guards cost several times as much as the laws, so they are for blocks that need them. The
+ * choice is made for all lanes together, so that it does not depend on the width of a vector. */
+static void write_choice_of_guards(writer *w) {
+    rdc_assignments all = {0};
+    for (int i = 0; i < w->network->floors.count; i++) {
+        const rdc_floor floor = w->network->floors.items[i];
+        const char *before =
+            rdc_format(w->arena, "low = rd_below(low, lanes, u + %d * RD_LANES, ", floor.species);
+        RDC_PUSH(w->arena, all, (rdc_assignment){before, floor.least, ");"});
+    }
+    rdc_put(w->out, "\nstatic int needs_guards(int lanes, const double *k, const double *u) {\n"
+                    "    rd_mask low = {0};\n");
+    const rdc_coder coder = {.graph = &w->model->graph,
+                             .name = name_leaf,
+                             .data = w,
+                             .once = w->out,
+                             .each = w->out,
+                             .once_indent = 4,
+                             .each_indent = 4};
+    rdc_write_code(&coder, all.items, all.count);
+    rdc_put(w->out, "    return rd_any(low, lanes);\n}\n");
+    for (const rdc_kernel *kernel = kinetic_kernels; kernel < kinetic_kernels + KINETIC_KERNELS;
+         kernel++) {
+        rdc_print(w->out, "\nstatic void rd_%s(int lanes, ", kernel->name);
+        write_parameters(w->out, kernel->parameters, OF_KERNEL);
+        rdc_print(w->out,
+                  ") {\n    (needs_guards(lanes, k, u) ? rd_guarded_%s : rd_plain_%s)(lanes, ",
+                  kernel->name, kernel->name);
+        write_parameters(w->out, kernel->parameters, PASSED_ON);
+        rdc_put(w->out, ");\n}\n");
+    }
 }
 
 static void write_watched(writer *w) {
@@ -200,17 +255,23 @@ static void write_legend(writer *w, rdc_text *out, const char *letter, rdc_op op
                       1);
 }
 
+/* Whether the prelude has the operation's form for vectors. */
+static bool is_in_prelude(rdc_op op) {
+    return (op >= RDC_LESS && op <= RDC_EQUAL) || (op >= RDC_IF && op <= RDC_MAX) ||
+           op >= RDC_SCALE;
+}
+
 const char *rdc_emit_kernels(rdc_model *model, const rdc_network *network) {
     rdc_arena *arena = &model->context->arena;
     rdc_text kernels = {.arena = arena}, out = {.arena = arena};
     writer w = {model, network, arena, .out = &kernels};
     w.constant_names = names_of(&w, network->constants);
     w.input_names = names_of(&w, network->inputs);
-    write_rates(&w);
-    write_jacobian(&w, "jacobian", network->jacobian, true);
-    write_jacobian(&w, "parameter_jacobian", network->parameter_jacobian, false);
-    write_adjoint(&w, "rates_adjoint", "k v u w DU DV DK", network->rates_adjoint);
-    write_adjoint(&w, "jacobian_adjoint", "k v u w a DU DV DK", network->jacobian_adjoint);
+    write_kinetics(&w, &network->plain, network->floors.count ? "plain_" : "");
+    if (network->floors.count) {
+        write_kinetics(&w, &network->guarded, "guarded_");
+        write_choice_of_guards(&w);
+    }
     rdc_write_lu(&kernels, model, network);
     write_watched(&w);
 
@@ -218,7 +279,7 @@ const char *rdc_emit_kernels(rdc_model *model, const rdc_network *network) {
               kernels.length > LARGE_KERNELS ? "#define RD_LARGE\n" : "", rdc_prelude_text,
               rdc_functions_text);
     for (int op = RDC_POWER; op < RDC_OPERATIONS; op++)
-        if (w.is_used[op])
+        if (w.is_used[op] && !is_in_prelude(op))
             rdc_print(&out, "RD_EACH_%d(%s)\n", rdc_describe(op).arity, rdc_describe(op).c_name);
     rdc_put(&out, "/* ---- The kernels ---- */\n\n");
     write_legend(&w, &out, "u", RDC_SPECIES, model->species.count);
