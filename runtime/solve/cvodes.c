@@ -134,6 +134,28 @@ static int tangent_rates(int count, double t, N_Vector y, N_Vector dy, N_Vector 
     return 0;
 }
 
+/* The rates of a species that has run out can hang on a value far below the absolute tolerance, so
+ * that is followed, down to the trace. Roughly is enough: the rates' errors show in their products.
+ */
+static int error_weights(N_Vector y, N_Vector weights, void *data) {
+    const double rough = 1e-3;
+    const rd_cvodes *self = data;
+    const rd_stretch *stretch = &self->stretch;
+    for (int i = 0; i < self->system->species; i++) {
+        const double size = fabs(NV_DATA_S(y)[i]), own = rough * (size + stretch->trace);
+        const bool is_followed = rd_can_run_out(self->system->network->species_traits[i]);
+        const double absolute = is_followed && own < stretch->absolute ? own : stretch->absolute;
+        NV_DATA_S(weights)[i] = 1 / (stretch->relative * size + absolute);
+    }
+    return 0;
+}
+
+static bool set_tolerances(rd_cvodes *self) {
+    if (rd_can_run_out(self->system->traits))
+        return !CVodeWFtolerances(self->memory, error_weights);
+    return !CVodeSStolerances(self->memory, self->stretch.relative, self->stretch.absolute);
+}
+
 static bool configure(rd_cvodes *self) {
     const rd_system *s = self->system;
     self->u = RD_NEW(&self->pool, double, s->size);
@@ -238,7 +260,7 @@ rd_status rd_cvodes_start(rd_cvodes *cvodes, const rd_stretch *stretch, const do
     /* CVODES counts time from the start of the stretch, so that its first steps can be as short as
      * a fast reaction needs, however late an event comes. */
     void *m = self->memory;
-    if (CVodeReInit(m, 0, self->y) || CVodeSStolerances(m, stretch->relative, stretch->absolute) ||
+    if (CVodeReInit(m, 0, self->y) || !set_tolerances(self) ||
         CVodeSetStopTime(m, stretch->to - stretch->from) ||
         CVodeSetMaxStep(m, stretch->longest_step) || !start_tangents(self, s))
         return rd_out_of_memory(error);

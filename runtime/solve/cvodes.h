@@ -14,6 +14,7 @@ typedef struct {
     bool holds_inputs;              /* at the experiment's start time */
     double longest_step;            /* 0 for no limit */
     double relative, absolute;      /* tolerances */
+    double trace;                   /* see RD_CONSTANT_TRACE */
     const double *tangent_absolute; /* per value followed */
 } rd_stretch;
 

@@ -149,6 +149,7 @@ rd_status rd_implicit_advance(rd_implicit *implicit, const rd_implicit_step *ste
     if (status)
         return status;
     add_reactions(self, self->supplied, GAMMA * step->h, self->second);
+    rd_limiter_count_exhaustion(self->limiter, u, self->second);
     const rd_totals totals = {.laws = u,
                               .balances = self->supplied ? self->supplied : self->second};
     status = rd_limit(self->limiter, self->second, totals, out, step->from, error);

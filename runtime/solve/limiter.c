@@ -19,7 +19,8 @@ struct rd_limiter {
     const rd_system *system;
     double *positive, *excess; /* per species: p, and the mass to gain */
     double *balance_excess;    /* per species: the same, for the balances */
-    double *made;              /* a state: what guarded species have been raised by, or null */
+    double *made;              /* a state: see rd_limiter_made */
+    bool *is_contested;        /* per species: it can run out, and several reactions consume it */
     int rows;                  /* of W */
     double *growth;            /* per species: f − 1 */
     double *deepest;           /* per species */
@@ -30,6 +31,23 @@ struct rd_limiter {
     rd_totals totals;
     double *out;
 };
+
+static int count_name(const char *const *names, int count, const char *name) {
+    int found = 0;
+    for (int i = 0; i < count; i++)
+        found += strcmp(names[i], name) == 0;
+    return found;
+}
+
+static int count_consumers(const rd_network *network, const char *name) {
+    int consumers = 0;
+    for (int i = 0; i < network->reaction_count; i++) {
+        const rd_reaction *r = &network->reactions[i];
+        consumers += count_name(r->reactants, r->reactant_count, name) >
+                     count_name(r->products, r->product_count, name);
+    }
+    return consumers;
+}
 
 rd_limiter *rd_limiter_create(const rd_system *system, rd_pool *pool) {
     const size_t laws = (size_t)system->network->law_count + (size_t)system->network->balance_count;
@@ -45,8 +63,13 @@ rd_limiter *rd_limiter_create(const rd_system *system, rd_pool *pool) {
                          .pull = RD_NEW(pool, double, system->species),
                          .cholesky = RD_NEW(pool, double, laws *laws),
                          .lambda = RD_NEW(pool, double, laws)};
-    if (system->traits & RD_SPECIES_GUARDED)
+    if (rd_can_run_out(system->traits))
         self->made = RD_NEW(pool, double, system->size);
+    self->is_contested = RD_NEW(pool, bool, system->species);
+    for (int i = 0; i < system->species && system->grid->lattice.dims && !pool->failed; i++)
+        self->is_contested[i] =
+            rd_can_run_out(system->network->species_traits[i]) &&
+            count_consumers(system->network, system->problem->model->species[i]) > 1;
     return pool->failed ? NULL : self;
 }
 
@@ -91,6 +114,21 @@ double rd_limiter_take_depth(rd_limiter *limiter, int species) {
     return depth;
 }
 
+void rd_limiter_count_exhaustion(rd_limiter *limiter, const double *before, const double *after) {
+    const double left = 0.01; /* of a value that counts as used up */
+    const rd_system *s = limiter->system;
+    for (int i = 0; i < s->species; i++) {
+        if (!limiter->is_contested[i])
+            continue;
+        for (size_t at = (size_t)i * s->slots; at < (size_t)(i + 1) * s->slots; at++) {
+            if (!(before[at] > 0 && after[at] < left * before[at]))
+                continue;
+            limiter->made[at] += before[at];
+            limiter->deepest[i] = fmax(limiter->deepest[i], before[at]);
+        }
+    }
+}
+
 void rd_limiter_forget(rd_limiter *limiter) {
     if (limiter->made)
         memset(limiter->made, 0, sizeof *limiter->made * limiter->system->size);
@@ -107,7 +145,7 @@ RD_VECTORISED static void rescale(void *context, int species, int thread) {
     const double *u = self->u + (size_t)species * slots;
     double *out = self->out + (size_t)species * slots;
     const double least = least_value(self->system), growth = self->growth[species];
-    if (self->system->network->species_traits[species] & RD_SPECIES_GUARDED) {
+    if (rd_can_run_out(self->system->network->species_traits[species])) {
         double *made = self->made + (size_t)species * slots;
 #pragma omp simd
         for (int i = 0; i < slots; i++)

@@ -10,8 +10,11 @@
 /* The absolute tolerance, as a part of the relative one times the largest concentration. The second
  * is for models whose rounding errors are above the first. */
 static const double FLOORS[] = {1e-12, 1e-4};
-/* The trace, in absolute tolerances: CVODES must be able to follow a species within it. */
-static const double RESOLVED = 1e3;
+/* The trace as a part of the largest concentration, whatever the tolerance: it decides how
+ * reactions share a species that has run out. Against `if(S > 0, ...)`, a rate with a half-point K
+ * gets a share of trace/K that it should not have, so a network with conditions needs the second.
+ */
+static const double TRACE = 1e-17, TRACE_WITH_CONDITIONS = 1e-26;
 enum { PATIENT_STEPS = 5000000, TRIAL_STEPS = 100000 };
 
 struct rd_mixed {
@@ -98,7 +101,8 @@ static rd_status start(rd_mixed *self, rd_stretch stretch, rd_error *error) {
     }
     stretch.relative = self->tolerance;
     stretch.absolute = self->floor * self->tolerance * scale;
-    rd_system_set_trace(self->system, RESOLVED * stretch.absolute);
+    stretch.trace = (s->network->watch_count ? TRACE_WITH_CONDITIONS : TRACE) * scale;
+    rd_system_set_trace(self->system, stretch.trace);
     stretch.tangent_absolute = self->tangent_absolute;
     return rd_cvodes_start(self->cvodes, &stretch, self->u, self->s, error);
 }

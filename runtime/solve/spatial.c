@@ -34,8 +34,8 @@ struct rd_spatial {
     int sample_stride;
     size_t sample_at;
     bool keeps_samples;
-    const rd_observer *client;       /* null in a run that is only for comparison */
-    double *peak, *seen, *gap, *top; /* per species */
+    const rd_observer *client;                    /* null in a run that is only for comparison */
+    double *peak, *seen, *gap, *top, *throughput; /* per species */
     rd_pool pool, sample_pool;
 };
 
@@ -49,6 +49,7 @@ rd_status rd_spatial_create(rd_system *system, rd_method method, size_t memory,
     self->peak = RD_NEW(&self->pool, double, system->species);
     self->seen = RD_NEW(&self->pool, double, system->species);
     self->gap = RD_NEW(&self->pool, double, system->species);
+    self->throughput = RD_NEW(&self->pool, double, system->species);
     self->top = RD_NEW(&self->pool, double, system->species);
     rd_status status = rd_stepper_create(&self->stepper, system, error);
     if (!status && (self->pool.failed ||
@@ -112,6 +113,12 @@ static rd_observer begin_comparison(rd_spatial *self, const rd_observer *client,
     return (rd_observer){.context = self, .visit = compare_and_pass_on};
 }
 
+static void find_throughputs(const rd_spatial *self) {
+    for (int i = 0; i < self->system->species; i++)
+        self->top[i] = fmax(self->seen[i], self->peak[i]);
+    rd_system_throughputs(self->system, self->top, self->throughput);
+}
+
 /* A species that has come and gone between two outputs is not held to what is left of it. */
 static double largest_difference(const rd_spatial *self) {
     double largest = 1e-280, difference = 0;
@@ -119,6 +126,7 @@ static double largest_difference(const rd_spatial *self) {
         largest = fmax(largest, self->seen[i]);
     for (int i = 0; i < self->system->species; i++) {
         double scale = fmax(self->seen[i], fmax(1e-3 * self->peak[i], 1e-13 * largest));
+        scale = fmax(scale, RD_RUN_OUT * self->throughput[i]);
         difference = fmax(difference, self->gap[i] / scale);
     }
     return difference;
@@ -135,7 +143,7 @@ static double largest_made(const rd_spatial *self) {
     for (int i = 0; i < self->system->species; i++)
         largest = fmax(largest, self->seen[i]);
     for (int i = 0; i < self->system->species; i++)
-        most = fmax(most, self->top[i] / fmax(fmax(self->seen[i], self->peak[i]), 1e-13 * largest));
+        most = fmax(most, self->top[i] / fmax(self->throughput[i], 1e-13 * largest));
     return most;
 }
 
@@ -170,6 +178,7 @@ static rd_status run(rd_spatial *self, double factor, const rd_observer *client,
     rd_limiter_forget(self->stepper.limiter);
     if (!status)
         status = rd_march_forward(&self->march, &observer, client && for_adjoint, error);
+    find_throughputs(self);
     self->made = largest_made(self);
     *difference = status ? INFINITY : largest_difference(self);
     return status;

@@ -56,6 +56,9 @@ bool rd_stage_widen_scale(const rd_stage *stage, const double *u) {
         largest = fmax(largest, stage->weight[i]);
     for (int i = 0; i < n; i++)
         stage->scale[i] = fmax(fmax(stage->scale[i], stage->weight[i]), 1e-10 * largest);
+    rd_system_throughputs(stage->system, stage->scale, stage->weight);
+    for (int i = 0; i < n; i++)
+        stage->scale[i] = fmax(stage->scale[i], RD_RUN_OUT * stage->weight[i]);
     return isfinite(largest);
 }
 
@@ -158,7 +161,7 @@ bool rd_stage_solve(const rd_stage *stage, double *u) {
     double *change = stage->work[0], *before = stage->work[2], previous = 0;
     for (int step = 0; step < most_steps && !rd_chatter_is_cycling(stage->chatter); step++) {
         const bool needs_help = saturates(stage) && step >= UNAIDED_STEPS;
-        const bool was_close = needs_help && !relax(stage, u);
+        const bool was_close = needs_help && (!relax(stage, u) || previous <= stage->tolerance);
         rd_stage_residual(stage, u, stage->work[1]);
         if (!find_correction(stage, u))
             return false;
@@ -175,7 +178,7 @@ bool rd_stage_solve(const rd_stage *stage, double *u) {
             is_at_rest = false;
         if (rd_barriers_hold_back(stage->barriers, before, u))
             is_at_rest = false;
-        /* A tiny step from a point that was close cannot be far off, however steep a rate is. */
+        /* However steep a rate is, a tiny step cannot be far off if relaxing led nowhere. */
         if (is_at_rest && (rd_stage_confirm(stage, u) || (was_close && size <= stage->tolerance)))
             return true;
     }

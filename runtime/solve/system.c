@@ -156,6 +156,40 @@ void rd_system_peaks(const rd_system *system, const double *u, double *peaks) {
     rd_run_even(system->threads, system->species, find_peak, &(peak_search){system, u, peaks});
 }
 
+/* The smallest throughput among the other species whose rates this one drives. */
+static double least_driven(const rd_system *system, int species, const double *throughputs,
+                           double largest) {
+    const rd_pattern *pattern = &system->network->jacobian;
+    double least = largest;
+    for (int e = 0; e < pattern->count; e++)
+        if (pattern->column[e] == species && pattern->row[e] != species)
+            least = fmin(least, throughputs[pattern->row[e]]);
+    return least;
+}
+
+void rd_system_throughputs(const rd_system *system, const double *sizes, double *throughputs) {
+    /* A species this far below all that it drives has run out, and passes their size up a chain. */
+    const double far_below = 1e-3;
+    double largest = 0;
+    for (int i = 0; i < system->species; i++) {
+        throughputs[i] = sizes[i];
+        largest = fmax(largest, sizes[i]);
+    }
+    for (bool has_grown = rd_can_run_out(system->traits); has_grown;) {
+        has_grown = false;
+        for (int i = system->species - 1; i >= 0; i--) {
+            if (!rd_can_run_out(system->network->species_traits[i]) ||
+                !(throughputs[i] < far_below * largest))
+                continue;
+            const double driven = least_driven(system, i, throughputs, largest);
+            if (throughputs[i] < far_below * driven) {
+                throughputs[i] = driven;
+                has_grown = true;
+            }
+        }
+    }
+}
+
 /* ---- Fields that expressions give ---- */
 
 typedef enum { ANY_SIGN, RAISE_TO_ZERO, MUST_NOT_BE_NEGATIVE } sign_rule;

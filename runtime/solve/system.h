@@ -64,6 +64,15 @@ void rd_system_close_adjoint(rd_system *system, const double *mu);
 /* Per species, the largest magnitude in a state; infinite if some value is not finite. */
 void rd_system_peaks(const rd_system *system, const double *u, double *peaks);
 
+/* A species that has run out passes on far more than it ever holds. Given each species' size, this
+ * finds for such a one the size of what they feed: the smallest of the species whose
+ * rates they drive, or the largest of all if there is none. The others keep their own. */
+void rd_system_throughputs(const rd_system *system, const double *sizes, double *throughputs);
+
+/* A species is not held to the tolerance below this part of its throughput. There it only follows
+ * the flux, whose small errors it can magnify without limit: a Hill law takes their root. */
+#define RD_RUN_OUT 1e-6
+
 rd_point_name rd_system_point(const rd_system *system, int slot, double time);
 /* A numerical failure, as "SPECIES what at PLACE, t = TIME". `index` is into a state. */
 rd_status rd_system_fail(const rd_system *system, size_t index, const char *what, double time,
