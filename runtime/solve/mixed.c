@@ -30,6 +30,7 @@ struct rd_mixed {
 
     /* The present run. */
     double tolerance, floor;
+    double largest; /* concentration so far, or a forecast of it */
     long budget;
     double *all_tangents, **s, *tangent_absolute;
 };
@@ -90,6 +91,7 @@ static rd_status start(rd_mixed *self, rd_stretch stretch, rd_error *error) {
     if (largest == 0)
         largest = fmin(sizes[rd_system_worst(s, sizes)], 1e-6);
     largest = largest > 0 ? largest : 1e-6;
+    self->largest = fmax(self->largest, largest);
     /* A species that starts far below the largest is held to its own size. */
     double scale = largest;
     for (int i = 0; i < s->species; i++)
@@ -142,11 +144,21 @@ static rd_status settle(rd_mixed *self, rd_error *error) {
     return status;
 }
 
+/* A value may be negative by the solver's error. One that is far more so shows a wrong solution,
+ * which raising it would hide. */
 static rd_status limit(rd_mixed *self, double time, rd_error *error) {
-    for (int i = 0; i < self->system->species && self->system->network->keeps_sign; i++)
-        if (self->u[i * RD_LANES] < 0)
-            return rd_limit(self->limiter, self->u, rd_totals_of(self->u), self->u, time, error);
-    return RD_OK;
+    const rd_system *s = self->system;
+    const double far_more = 1e3;
+    size_t lowest = 0;
+    for (size_t at = 0; at < s->size; at += RD_LANES) {
+        self->largest = fmax(self->largest, self->u[at]);
+        lowest = self->u[at] < self->u[lowest] ? at : lowest;
+    }
+    if (!s->species || !s->network->keeps_sign || self->u[lowest] >= 0)
+        return RD_OK;
+    if (-self->u[lowest] > far_more * self->tolerance * self->largest)
+        return rd_system_fail(s, lowest, "goes negative", time, error);
+    return rd_limit(self->limiter, self->u, rd_totals_of(self->u), self->u, time, error);
 }
 
 static rd_status arrive(rd_mixed *self, const rd_stop *stop, const rd_observer *observer,
@@ -174,6 +186,7 @@ static rd_status integrate(rd_mixed *self, long budget, const rd_observer *obser
     const rd_stop *first = self->timeline.stops, *last = first + self->timeline.count - 1;
     rd_status status = rd_system_initial(s, self->u, error);
     rd_tangents_initial(&self->tangents, self->s);
+    self->largest = 0;
     rd_chatter_begin_run(self->chatter, first->time);
     if (!status && self->cvodes && s->experiment->spec->starts_steady)
         status = settle(self, error);

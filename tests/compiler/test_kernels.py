@@ -65,6 +65,8 @@ def test_derivatives_and_solves(work, text):
     jacobian = model.dense("jacobian", *point)
     by_parameters = model.dense("parameter_jacobian", *point)
     by_k, by_v, by_u = (differences(model.rates, point, i) for i in range(3))
+    if model.has_trace:
+        by_k[:, -1] = 0  # It is the solver's own, and has no derivative.
     assert_allclose(jacobian, by_u, rtol=1e-7, atol=1e-7)
     assert_allclose(by_parameters, np.concatenate([by_k, by_v], 1), rtol=1e-7, atol=1e-7)
 
@@ -106,6 +108,34 @@ def test_kernels_are_finite_at_and_below_zero(work):
     results += model.call("rates_adjoint", k, v, u, u + 1, *sums)
     results += model.call("jacobian_adjoint", k, v, u, u + 1, u + 1, *sums)
     assert all(np.isfinite(result).all() for result in results)
+
+
+SATURATED = [
+    "5 * S / (1e-9 + S)",
+    "5 * S^2 / (1e-18 + S^2)",
+    "5 / (1 + 1e-9 / S)",
+    "if(S > 0, 5, 0)",
+]
+
+
+@pytest.mark.parametrize("law", SATURATED)
+def test_a_saturated_law_runs_backwards_below_zero(work, law):
+    model = Generated(work, f"assumptions relaxed\nS -> P : rate {law}\n", width=2)
+    k, v, u = model.point(np.random.default_rng(4))
+    u[0] = [-30, -1, -1e-3, 0, 0, 1e-3, 1, 30]
+    assert_allclose(model.rates(k, v, u)[1], 5 * np.sign(u[0]), rtol=2e-6)
+
+
+@pytest.mark.parametrize("width", [1, 2])
+def test_guards_change_nothing_in_the_cells_that_do_not_need_them(work, width):
+    model = Generated(work, LAWS, width=width)
+    k, v, u = model.point(np.random.default_rng(5))
+    low = u.copy()
+    low[:, -1] = -1e-3
+    assert (model.rates(k, v, low)[:, :-1] == model.rates(k, v, u)[:, :-1]).all()
+    for name in ("jacobian", "parameter_jacobian"):
+        guarded, plain = (model.dense(name, k, v, state)[..., :-1] for state in (low, u))
+        assert_allclose(guarded, plain, atol=1e-13)
 
 
 def outputs(work, formulas):
