@@ -1,4 +1,5 @@
 /* The reaction kernels of runtime/abi.h. Each is a list of assignments, cut into pieces. */
+#include <assert.h>
 #include <ctype.h>
 #include <string.h>
 
@@ -82,7 +83,9 @@ static const char *name_leaf(const void *data, const rdc_expr *leaf) {
 static const char *meaning_of(const writer *w, rdc_op op, int index) {
     if (op == RDC_SPECIES)
         return w->model->species.items[index].name.text;
-    return (op == RDC_K ? w->constant_names : w->input_names).items[index];
+    const rdc_strings names = op == RDC_K ? w->constant_names : w->input_names;
+    assert(names.items && index < names.count);
+    return names.items[index];
 }
 
 /* How many assignments make the next piece. What pieces share is computed in each, so a piece grows
