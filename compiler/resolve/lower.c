@@ -183,9 +183,8 @@ static const char *describe_leaf(rdc_resolver *r, const rdc_expr *leaf) {
 }
 
 rdc_expr *rdc_restrict(rdc_resolver *r, rdc_formula formula, unsigned allowed, const char *what) {
-    if (formula.expr->op == RDC_INVALID)
-        return formula.expr;
-    rdc_expr *leaf = rdc_first_leaf(r, formula.expr, RDC_READS_ANY & ~allowed);
+    const unsigned barred = RDC_READS_ANY & ~allowed & ~RDC_READS(RDC_INVALID);
+    rdc_expr *leaf = rdc_first_leaf(r, formula.expr, barred);
     if (!leaf && (allowed & RDC_ONLY_KNOWN))
         leaf = first_unknown(r, formula.expr);
     if (!leaf)

@@ -186,8 +186,8 @@ static rdc_expr *across_experiments(rdc_resolver *r, const rdc_syntax *syntax) {
         reads |= values[e]->reads;
         differs |= values[e] != values[0];
     }
-    if (reads & RDC_READS(RDC_INVALID))
-        return rdc_invalid(r);
+    if (reads & RDC_READS(RDC_INVALID)) /* which still shows a species that the first reads */
+        return RDC_OP(r->graph, RDC_ADD, rdc_invalid(r), values[0]);
     if (!differs)
         return values[0];
     if (!(reads & RDC_READS(RDC_SPECIES))) {
