@@ -5,7 +5,8 @@
 
 #include "runtime/base/parallel.h"
 
-/* Beyond this many numbers, a Jacobian by differences costs more than it saves over L-BFGS. */
+/* Beyond this many numbers in one experiment, a Jacobian by differences costs more than it saves
+ * over L-BFGS. */
 enum { FEW_NUMBERS = 24 };
 
 typedef struct {
@@ -80,12 +81,29 @@ size_t *rd_campaign_numbers(const rd_campaign *campaign, int rung, int *count, r
     return which;
 }
 
-bool rd_campaign_uses_gauss_newton(const rd_campaign *campaign, int rung, int count) {
+static bool suits_gauss_newton(const rd_problem *problem, const rd_jacobian *shape, size_t memory) {
+    int widest = 0;
+    for (int e = 0; e < shape->block_count; e++)
+        if (shape->blocks[e].count > widest)
+            widest = shape->blocks[e].count;
+    return (shape->entry_count + shape->rows) * sizeof(double) <= memory &&
+           (widest <= FEW_NUMBERS || !rd_has_space(problem));
+}
+
+bool rd_campaign_uses_gauss_newton(const rd_campaign *campaign, int rung) {
+    if (campaign->has_fields)
+        return false;
     const rd_problem *problem = campaign->ladder.rungs[rung];
     const size_t memory = campaign->options->solver.memory;
-    const double bytes = (double)rd_residual_count(problem) * (count + 1) * sizeof(double);
-    return !campaign->has_fields && bytes <= (double)(memory ? memory : RD_DEFAULT_MEMORY) &&
-           (count <= FEW_NUMBERS || !rd_has_space(problem));
+    rd_pool pool = {0};
+    rd_jacobian shape = {0};
+    int count;
+    const size_t *which = rd_campaign_numbers(campaign, rung, &count, &pool);
+    const bool suits = which && rd_jacobian_lay_out(&shape, problem, which, count) &&
+                       suits_gauss_newton(problem, &shape, memory ? memory : RD_DEFAULT_MEMORY);
+    rd_jacobian_free(&shape);
+    rd_pool_free(&pool);
+    return suits;
 }
 
 /* Kept steps can hide a blow-up, and the result of a fit is solved with steps of its own. That
@@ -102,7 +120,7 @@ static rd_status verify_end(rd_descent *descent, rd_error *error) {
 static void descend(void *context) {
     rd_descent *descent = context;
     witness *w = descent->context;
-    if (rd_campaign_uses_gauss_newton(w->campaign, w->attempt->rung, descent->count))
+    if (rd_campaign_uses_gauss_newton(w->campaign, w->attempt->rung))
         w->status = rd_descend_by_gauss_newton(descent, w->error);
     else
         w->status = rd_descend_by_lbfgs(descent, w->attempt->by_cell, w->error);

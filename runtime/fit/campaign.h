@@ -62,7 +62,7 @@ rd_status rd_campaign_descend(rd_campaign *campaign, rd_attempt *attempt, rd_err
 /* The indices of the free numbers among a rung's values. Null when out of memory. */
 size_t *rd_campaign_numbers(const rd_campaign *campaign, int rung, int *count, rd_pool *pool);
 
-bool rd_campaign_uses_gauss_newton(const rd_campaign *campaign, int rung, int count);
+bool rd_campaign_uses_gauss_newton(const rd_campaign *campaign, int rung);
 
 /* Runs the starts that the state has not finished, on the lowest rung. `trails` has one for each.
  */

@@ -3,12 +3,12 @@
  * little about, where Marquardt's scaling would let it run to a bound. A number on a bound that is
  * pushed outward sits the step out. λ follows Nielsen's rule. */
 #include <float.h>
-#include <lapacke.h>
 #include <stdlib.h>
 #include <string.h>
 
 #include "runtime/base/parallel.h"
 #include "runtime/fit/descent.h"
+#include "runtime/fit/normal.h"
 #include "runtime/fit/poll.h"
 #include "runtime/fit/scale.h"
 
@@ -29,11 +29,11 @@ enum { MOST_PROPOSALS = 400 };
 typedef struct {
     rd_descent *descent;
     int n;
-    size_t length;
-    double *residuals, *jacobian, *trial;
-    double *normal, *slope;   /* AᵀA and Aᵀρ */
+    double *residuals, *trial;
+    rd_jacobian jacobian;
+    rd_normal normal;
     double *position, *units; /* per number: where in its range, and the units in that range */
-    double *matrix, *step;
+    double *step;
     bool *is_pinned;
     bool has_failed_trial; /* since the last step that gained what matters */
 } workspace;
@@ -49,54 +49,35 @@ RD_VECTORISED static double dot(size_t length, const double *x, const double *y)
 static rd_status linearise(workspace *w, rd_error *error) {
     rd_descent *d = w->descent;
     const int n = w->n;
-    rd_status status =
-        rd_linearise(d->evaluator, d->values, d->which, n, w->residuals, w->jacobian, error);
+    rd_status status = rd_linearise(d->evaluator, d->values, w->residuals, &w->jacobian, error);
     d->evaluations++;
     if (status)
         return status;
-    d->objective = dot(w->length, w->residuals, w->residuals) / 2;
+    d->objective = dot(w->jacobian.rows, w->residuals, w->residuals) / 2;
     double *unit = w->step;
     for (int j = 0; j < n; j++) {
         const rd_range range = rd_value_range(d->problem, d->which[j]);
-        const double value = d->values[d->which[j]], *column = w->jacobian + j * w->length;
+        const double value = d->values[d->which[j]];
         w->position[j] = rd_position(range, value);
         w->units[j] = range.lower > 0 ? fmax(log(range.upper / range.lower), 1) : 4;
         unit[j] = rd_value_slope(range, value) / w->units[j];
-        w->slope[j] = unit[j] * dot(w->length, column, w->residuals);
-        for (int i = 0; i <= j; i++)
-            w->normal[i * n + j] = w->normal[j * n + i] =
-                unit[i] * unit[j] * dot(w->length, column, w->jacobian + i * w->length);
-        if (!isfinite(w->slope[j] + w->normal[j * n + j]))
+    }
+    rd_normal_form(&w->normal, w->residuals, unit);
+    for (int j = 0; j < n; j++)
+        if (!isfinite(w->normal.slope[j] + w->normal.diagonal[j]))
             return rd_fail(error, RD_NUMERICAL, "J has no finite derivative at these values");
-    }
     return RD_OK;
-}
-
-/* Solves for the numbers that are not pinned, given the steps of those that are. */
-static bool solve_free(const workspace *w, double damping) {
-    const int n = w->n;
-    for (int j = 0; j < n; j++) {
-        if (!w->is_pinned[j])
-            w->step[j] = -w->slope[j];
-        for (int i = 0; i < n; i++) {
-            const bool is_free = !w->is_pinned[i] && !w->is_pinned[j];
-            w->matrix[j * n + i] = is_free ? w->normal[j * n + i] + (i == j ? damping : 0) : i == j;
-            if (w->is_pinned[i] && !w->is_pinned[j])
-                w->step[j] -= w->normal[j * n + i] * w->step[i];
-        }
-    }
-    return LAPACKE_dposv_work(LAPACK_COL_MAJOR, 'L', n, 1, w->matrix, n, w->step, n) == 0;
 }
 
 /* The fall in J that the step promises, or −1 if it needs more damping. */
 static double propose(const workspace *w, double damping) {
     const int n = w->n;
     for (int j = 0; j < n; j++) {
-        w->is_pinned[j] = w->slope[j] > 0 ? w->position[j] <= 0 : w->position[j] >= 1;
+        w->is_pinned[j] = w->normal.slope[j] > 0 ? w->position[j] <= 0 : w->position[j] >= 1;
         w->step[j] = 0;
     }
     for (bool has_pinned = true; has_pinned;) {
-        if (!solve_free(w, damping))
+        if (!rd_normal_solve(&w->normal, damping, w->is_pinned, w->step))
             return -1;
         has_pinned = false;
         for (int j = 0; j < n; j++) {
@@ -107,12 +88,10 @@ static double propose(const workspace *w, double damping) {
             }
         }
     }
-    double fall = 0;
-    for (int j = 0; j < n; j++) {
+    for (int j = 0; j < n; j++)
         if (!(fabs(w->step[j]) <= LONGEST_STEP))
             return -1;
-        fall -= w->step[j] * (w->slope[j] + dot((size_t)n, w->normal + j * n, w->step) / 2);
-    }
+    const double fall = rd_normal_fall(&w->normal, w->step);
     return fall >= 0 ? fall : -1;
 }
 
@@ -178,7 +157,7 @@ static rd_status take_step(workspace *w, double *damping, double *length, rd_err
 static double largest_curvature(const workspace *w) {
     double largest = 0;
     for (int j = 0; j < w->n; j++)
-        largest = fmax(largest, w->normal[j * w->n + j]);
+        largest = fmax(largest, w->normal.diagonal[j]);
     return largest;
 }
 
@@ -243,9 +222,10 @@ static rd_status descend(workspace *w, rd_error *error) {
 /* Polls the numbers that, by the last linearisation, change nothing over their whole range. */
 static rd_status poll_blind(const workspace *w, bool *has_gained, rd_error *error) {
     rd_descent *d = w->descent;
+    const double negligible = rd_negligible_fall(d);
     rd_status status = RD_OK;
     for (int j = 0; j < w->n && !status; j++)
-        if (w->normal[j * w->n + j] * w->units[j] * w->units[j] / 2 <= rd_negligible_fall(d))
+        if (w->normal.diagonal[j] * w->units[j] * w->units[j] / 2 <= negligible)
             status = rd_poll(d, d->which[j], has_gained, error);
     return status;
 }
@@ -270,22 +250,21 @@ static rd_status iterate(workspace *w, rd_error *error) {
 }
 
 rd_status rd_descend_by_gauss_newton(rd_descent *descent, rd_error *error) {
-    const size_t n = (size_t)descent->count, length = rd_residual_count(descent->problem);
+    const int n = descent->count;
     rd_pool pool = {0};
     workspace w = {.descent = descent,
-                   .n = descent->count,
-                   .length = length,
-                   .residuals = RD_NEW(&pool, double, length),
-                   .jacobian = RD_NEW(&pool, double, length *n),
+                   .n = n,
+                   .residuals = RD_NEW(&pool, double, rd_residual_count(descent->problem)),
                    .trial = RD_NEW(&pool, double, descent->problem->value_count),
-                   .normal = RD_NEW(&pool, double, n *n),
-                   .slope = RD_NEW(&pool, double, n),
                    .position = RD_NEW(&pool, double, n),
                    .units = RD_NEW(&pool, double, n),
-                   .matrix = RD_NEW(&pool, double, n *n),
                    .step = RD_NEW(&pool, double, n),
                    .is_pinned = RD_NEW(&pool, bool, n)};
-    rd_status status = pool.failed ? rd_out_of_memory(error) : iterate(&w, error);
+    const bool has_room = rd_jacobian_lay_out(&w.jacobian, descent->problem, descent->which, n) &&
+                          rd_jacobian_allocate(&w.jacobian) &&
+                          rd_normal_create(&w.normal, &w.jacobian, &pool);
+    rd_status status = has_room ? iterate(&w, error) : rd_out_of_memory(error);
+    rd_jacobian_free(&w.jacobian);
     rd_pool_free(&pool);
     return status;
 }

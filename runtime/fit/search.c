@@ -18,7 +18,7 @@ static const double SHARE = 0.4;
 int rd_affordable_starts(const rd_campaign *campaign, const rd_outcome *outcome, int count) {
     const int rung = campaign->ladder.count - 1;
     const double run = rd_run_cost(campaign->ladder.rungs[rung], outcome);
-    if (!rd_campaign_uses_gauss_newton(campaign, rung, count))
+    if (!rd_campaign_uses_gauss_newton(campaign, rung))
         return (int)fmin(fmax(40 / (3 * LBFGS_ALLOWANCE * run), 1), 16);
     return (int)fmin(fmax(10 / (20 * (count + 4) * run), 1), fmin(2 + 2 * count, 16));
 }
@@ -154,8 +154,7 @@ rd_status rd_search(rd_campaign *campaign, rd_trail *trails, rd_error *error) {
     r.merged = RD_NEW(&pool, double, (size_t)per_round *r.stride + 3);
     double *points = RD_NEW(&pool, double, (size_t)starts *r.point_size);
     r.points = points;
-    r.allowance =
-        rd_campaign_uses_gauss_newton(c, rung, count) ? GAUSS_NEWTON_ALLOWANCE : LBFGS_ALLOWANCE;
+    r.allowance = rd_campaign_uses_gauss_newton(c, rung) ? GAUSS_NEWTON_ALLOWANCE : LBFGS_ALLOWANCE;
     /* A budget too small for all the starts goes to the first that are still to run. */
     const double budget = SHARE * (double)(c->last_evaluation - c->state->evaluations);
     int end = 0, waiting = 0;

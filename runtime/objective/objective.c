@@ -25,7 +25,7 @@ struct rd_evaluator {
     int threads; /* the most that an experiment uses */
     /* Without entries. It tells which unknowns, and fields of one cell, each experiment reads. */
     rd_jacobian reads;
-    double *moved; /* values, for differences; made when first needed */
+    double *moved, *gradient; /* scratch for each experiment in turn; see rd_scoring */
     rd_pool pool;
 };
 
@@ -79,6 +79,8 @@ rd_status rd_evaluator_create(const rd_problem *problem, const rd_solver_options
     self->problem = problem;
     self->tolerance = options->tolerance;
     self->parts = RD_NEW(&self->pool, part, problem->experiment_count);
+    self->moved = RD_NEW(&self->pool, double, problem->value_count);
+    self->gradient = RD_NEW(&self->pool, double, problem->value_count);
     self->has_space = rd_has_space(problem);
     rd_status status = self->pool.failed ? rd_out_of_memory(error) : RD_OK;
     for (int i = 0; i < problem->experiment_count && !status; i++)
@@ -150,11 +152,10 @@ typedef struct {
 static rd_scoring cut_scoring(const rd_evaluator *self, rd_scoring scoring, int index) {
     if (scoring.residuals)
         scoring.residuals += self->parts[index].first_residual;
-    if (scoring.jacobian)
-        scoring.jacobian += self->parts[index].first_residual;
     if (scoring.gradient) {
         scoring.which = self->reads.blocks[index].which;
         scoring.count = self->reads.blocks[index].count;
+        scoring.own_gradient = self->gradient;
     }
     return scoring;
 }
@@ -214,53 +215,12 @@ rd_status rd_evaluate(rd_evaluator *evaluator, const double *values, const rd_re
     return check_gradient(problem, gradient, error);
 }
 
-static rd_status prepare_moved(rd_evaluator *self, const double *values, rd_error *error) {
-    if (!self->moved)
-        self->moved = RD_NEW(&self->pool, double, self->problem->value_count);
-    if (!self->moved)
-        return rd_out_of_memory(error);
-    memcpy(self->moved, values, sizeof *values * self->problem->value_count);
-    return RD_OK;
-}
-
 /* Moves one value for a difference, within its bounds, and returns by how much. */
 static double move_value(rd_evaluator *self, const double *values, size_t index) {
     const double size = rd_difference_step(self->problem, values, index);
     const bool has_room = values[index] + size <= rd_value_range(self->problem, index).upper;
     self->moved[index] += has_room ? size : -size;
     return self->moved[index] - values[index];
-}
-
-rd_status rd_linearise(rd_evaluator *evaluator, const double *values, const size_t *which,
-                       int count, double *residuals, double *jacobian, rd_error *error) {
-    rd_evaluator *self = evaluator;
-    const rd_problem *problem = self->problem;
-    const size_t length = rd_residual_count(problem);
-    rd_outcome outcome;
-    if (!self->has_space) {
-        const rd_scoring scoring = {.values = values,
-                                    .residuals = residuals,
-                                    .which = which,
-                                    .count = count,
-                                    .jacobian = jacobian,
-                                    .column_length = length};
-        return run_parts(self, &scoring, true, &outcome, error);
-    }
-    rd_status status = prepare_moved(self, values, error);
-    if (!status)
-        status = run_parts(self, &(rd_scoring){.values = values, .residuals = residuals}, true,
-                           &outcome, error);
-    for (int j = 0; j < count && !status; j++) {
-        const size_t index = which[j];
-        double *column = jacobian + (size_t)j * length;
-        const double step = move_value(self, values, index);
-        status = run_parts(self, &(rd_scoring){.values = self->moved, .residuals = column}, true,
-                           &outcome, error);
-        self->moved[index] = values[index];
-        for (size_t i = 0; i < length; i++)
-            column[i] = (column[i] - residuals[i]) / step;
-    }
-    return status;
 }
 
 typedef struct {
@@ -282,6 +242,7 @@ static rd_status linearise_part(linearisation *l, int index) {
     if (!self->has_space) {
         scoring.which = block->which;
         scoring.count = block->count;
+        scoring.moved = self->moved;
         scoring.jacobian = block->entries;
         scoring.column_length = block->rows;
         return run_part(self, p, scoring, true, &l->outcome, l->error);
@@ -307,15 +268,14 @@ static void linearise_each_part(void *context) {
         l->status = linearise_part(l, i);
 }
 
-rd_status rd_linearise_blocks(rd_evaluator *evaluator, const double *values, double *residuals,
-                              const rd_jacobian *jacobian, rd_error *error) {
+rd_status rd_linearise(rd_evaluator *evaluator, const double *values, double *residuals,
+                       const rd_jacobian *jacobian, rd_error *error) {
     linearisation l = {.evaluator = evaluator,
                        .values = values,
                        .residuals = residuals,
                        .jacobian = jacobian,
                        .error = error};
-    if (evaluator->has_space)
-        l.status = prepare_moved(evaluator, values, error);
+    memcpy(evaluator->moved, values, sizeof *values * evaluator->problem->value_count);
     rd_with_threads(evaluator->threads, linearise_each_part, &l);
     if (!l.status && !isfinite(l.outcome.objective))
         return rd_fail(error, RD_NUMERICAL, "the objective overflows");

@@ -57,15 +57,10 @@ rd_status rd_evaluate(rd_evaluator *evaluator, const double *values, const rd_re
 /* Residuals run by experiment, observation, fitted frame, and slot or row. Those left out are 0. */
 size_t rd_residual_count(const rd_problem *problem);
 
-/* The residuals, and their derivatives by values[which[j]] in column j of `jacobian`, which has
- * `count` columns of rd_residual_count each. Well-mixed models use sensitivities, and spatial ones
- * differences over the kept steps, which are good to about six digits. Gains are refitted. */
-rd_status rd_linearise(rd_evaluator *evaluator, const double *values, const size_t *which,
-                       int count, double *residuals, double *jacobian, rd_error *error);
-
-/* The same, into a Jacobian that is laid out for this problem and allocated. Each experiment is
- * differentiated only by the values that it reads. */
-rd_status rd_linearise_blocks(rd_evaluator *evaluator, const double *values, double *residuals,
-                              const rd_jacobian *jacobian, rd_error *error);
+/* The residuals and their Jacobian, which must be laid out for this problem and allocated.
+ * Well-mixed models use sensitivities, and spatial ones differences over the kept steps, which are
+ * good to about six digits. Gains are refitted. */
+rd_status rd_linearise(rd_evaluator *evaluator, const double *values, double *residuals,
+                       const rd_jacobian *jacobian, rd_error *error);
 
 #endif

@@ -24,8 +24,7 @@ struct rd_scorer {
     rd_scoring scoring;
     rd_outcome sum;
     /* For a well-mixed experiment. */
-    double *gradient, *moved_values; /* value_count each */
-    double *mu, *moved_u;            /* states */
+    double *mu, *moved_u; /* states */
 };
 
 static size_t first_point(const rd_experiment *experiment, const rd_observation *observation,
@@ -63,8 +62,6 @@ rd_scorer *rd_scorer_create(const rd_problem *problem, int experiment, rd_pool *
         tracks[i].repeats = RD_NEW(pool, double, tracks[i].memory_size);
     }
     if (e->grid.lattice.dims == 0) {
-        self->gradient = RD_NEW(pool, double, problem->value_count);
-        self->moved_values = RD_NEW(pool, double, problem->model->parameter_count);
         self->mu = RD_NEW(pool, double, problem->model->species_count *RD_LANES);
         self->moved_u = RD_NEW(pool, double, problem->model->species_count *RD_LANES);
     }
@@ -78,8 +75,8 @@ static void start_afresh(rd_scorer *self) {
         if (t->repeats)
             memset(t->repeats, 0, sizeof(double) * (size_t)t->memory_size);
     }
-    for (int j = 0; j < self->scoring.count; j++)
-        self->gradient[self->scoring.which[j]] = 0;
+    for (int j = 0; j < self->scoring.count && self->scoring.gradient; j++)
+        self->scoring.own_gradient[self->scoring.which[j]] = 0;
 }
 
 /* Returns twice the frame's share of J. */
@@ -147,10 +144,11 @@ RD_VECTORISED static void keep_residuals(const rd_comparison *c, double *out) {
 static void chain_to_gradient(rd_scorer *self, const double *tangents) {
     const int n = self->problem->model->species_count;
     memset(self->mu, 0, sizeof(double) * (size_t)n * RD_LANES);
-    rd_compare_adjoint(&self->comparison, self->mu, self->gradient);
+    rd_compare_adjoint(&self->comparison, self->mu, self->scoring.own_gradient);
     for (int j = 0; j < self->scoring.count; j++)
         for (int i = 0; i < n; i++)
-            self->gradient[self->scoring.which[j]] += self->mu[i * RD_LANES] * tangents[j * n + i];
+            self->scoring.own_gradient[self->scoring.which[j]] +=
+                self->mu[i * RD_LANES] * tangents[j * n + i];
 }
 
 /* A step along tangent j that changes nothing that the observation reads by more than a millionth.
@@ -183,7 +181,6 @@ static rd_status chain_to_jacobian(rd_scorer *self, const rd_observation *observ
     const int n = self->problem->model->species_count;
     const size_t parameters = (size_t)self->problem->model->parameter_count;
     rd_comparison *c = &self->comparison;
-    memcpy(self->moved_values, scoring->values, sizeof(double) * parameters);
     for (int j = 0; j < scoring->count; j++, tangents += n) {
         const size_t value = scoring->which[j];
         const double step = safe_step(self, &observation->spec, j, u, tangents);
@@ -193,16 +190,16 @@ static rd_status chain_to_jacobian(rd_scorer *self, const rd_observation *observ
             for (int i = 0; i < n; i++)
                 self->moved_u[i * RD_LANES] = u[i * RD_LANES] + side * step * tangents[i];
             if (value < parameters)
-                self->moved_values[value] = scoring->values[value] + side * step;
+                scoring->moved[value] = scoring->values[value] + side * step;
             rd_status status =
-                rd_compare(c, observation, frame, self->moved_values, self->moved_u, error);
+                rd_compare(c, observation, frame, scoring->moved, self->moved_u, error);
             if (status)
                 return status;
             for (int i = 0; i < c->count; i++)
                 column[i] += side * residual(c, i) / (2 * step);
         }
         if (value < parameters)
-            self->moved_values[value] = scoring->values[value];
+            scoring->moved[value] = scoring->values[value];
     }
     return RD_OK;
 }
@@ -304,6 +301,6 @@ rd_status rd_scorer_finish(rd_scorer *scorer, rd_outcome *outcome, rd_error *err
     add_misfit(&outcome->unchanged, scorer->sum.unchanged);
     const rd_scoring *scoring = &scorer->scoring;
     for (int j = 0; j < scoring->count && scoring->gradient; j++)
-        scoring->gradient[scoring->which[j]] += scorer->gradient[scoring->which[j]];
+        scoring->gradient[scoring->which[j]] += scoring->own_gradient[scoring->which[j]];
     return RD_OK;
 }

@@ -17,6 +17,9 @@ typedef struct {
     double *gradient; /* added to by rd_scorer_finish */
     double *jacobian;
     size_t column_length;
+    /* Scratch over all the values, which the experiments share. */
+    double *own_gradient; /* with `gradient` */
+    double *moved;        /* with `jacobian`: a copy of the values, and left so on success */
 } rd_scoring;
 
 typedef struct rd_scorer rd_scorer;

@@ -122,7 +122,7 @@ static rd_status linearise(linear_model *model, rd_error *error) {
     rd_status status = rd_evaluator_create(model->problem, model->solver, &evaluator, error);
     if (status)
         return status;
-    status = rd_linearise_blocks(evaluator, model->values, residuals, &model->jacobian, error);
+    status = rd_linearise(evaluator, model->values, residuals, &model->jacobian, error);
     rd_evaluator_free(evaluator);
     return status;
 }

@@ -4,7 +4,7 @@ the closed form. The data are simulated: g·a·exp(−k·t) + c, with noise."""
 import numpy as np
 import pytest
 from experiments import write_table
-from scipy import stats
+from scipy import optimize, stats
 from scipy.sparse.csgraph import connected_components
 
 TRUTH = {"k": 0.3, "g": 1.0, "a": 2.0, "c": 0.5}
@@ -125,3 +125,25 @@ def test_the_memory_for_intervals_is_in_proportion_to_the_experiments(work):
     result, _ = fit(work, 140, "k", "a")
     small = work.run("fit", result.folder / "fitted.rxn", "--memory", "500K", "--max-evals", 1)
     assert small["parameters"]["k"]["ci95"] == pytest.approx(result["parameters"]["k"]["ci95"])
+
+
+def test_many_experiments_descend_in_few_steps_and_little_memory(work):
+    """Bounds hold the largest starts back, so own and shared unknowns are pinned on the way."""
+    t = np.linspace(0, 10, 12)
+    starts = np.linspace(1, 3, 60)
+    model = "A -> 0 : k\nparam k in [0.01, 10]\nparam c in [0, 1]\n"
+    for e, start in enumerate(starts):
+        write_table(work, f"d{e}.csv", time=t, y=start * np.exp(-0.3 * t) - 0.1)
+        model += f'experiment e{e} {{\ndata d = "d{e}.csv"\ninitial A in [0.1, 2.5]\n'
+        model += "observe d.y ~ A + c\n}\n"
+    result = work.run("fit", model, "--starts", 1, "--memory", "100K")
+    data = np.outer(starts, np.exp(-0.3 * t)) - 0.1
+
+    def misfit(p):
+        return (np.outer(p[2:], np.exp(-p[0] * t)) + p[1] - data).ravel()
+
+    bounds = [0.01, 0, *[0.1] * 60], [10, 1, *[2.5] * 60]
+    best = optimize.least_squares(misfit, [0.3, 0.1, *[2] * 60], bounds=bounds, ftol=1e-14).x
+    found = [result.value(name) for name in ["k", "c", *(f"e{e}.initial[A]" for e in range(60))]]
+    assert found == pytest.approx(best, rel=1e-4, abs=1e-6)
+    assert result["evaluations"] < 30
