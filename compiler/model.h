@@ -84,7 +84,7 @@ typedef struct {
 } rdc_data;
 
 typedef struct {
-    rdc_formula time;
+    rdc_formula time, period;
     rdc_ints species;
     rdc_formulas values;
     rdc_span span;

@@ -147,6 +147,7 @@ statement:
 | "domain" domain                           { IS(DOMAIN); }
 | "time" time_options                       { IS(TIME); }
 | "at" measure ":" changes                  { IS(EVENT); s->value = $2; }
+| "at" measure every ":" changes            { IS(EVENT); s->value = $2; }
 | "data" named "=" path data_options        { IS(DATA); }
 | "observe" comparison observe_options      { IS(OBSERVE); }
 | "observe" name ":" comparison observe_options { IS(OBSERVE); PUSH(s->names, $2); }

@@ -233,7 +233,8 @@ typedef struct {
 } rd_time_spec;
 
 typedef struct {
-    const rd_expr *time; /* of known parameters */
+    const rd_expr *time;   /* of known parameters */
+    const rd_expr *period; /* the same; null if the event does not repeat */
     int count;
     const int *species;
     const rd_expr *const *values;

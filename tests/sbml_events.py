@@ -31,6 +31,25 @@ SINGLE = [
     "xor(time {op} {t}, time {op} {t})",
     "min(time, b) {op} {t}",
 ]
+# The last spelling of a remainder is the one that libSBML writes for `%` before Level 3 Version 2.
+REMAINDERS = [
+    "rem({x}, P)",
+    "({x} - P * floor({x} / P))",
+    "({x} - quotient({x}, P) * P)",
+    "({x} / P - floor({x} / P)) * P",
+    "piecewise({x} - P * ceiling({x} / P), xor({x} < 0, P < 0), {x} - P * floor({x} / P))",
+]
+PERIODIC = [
+    form.format(r=remainder.format(x=x), op="{op}", t="{t}")
+    for form in ["{r} {op} w", "{r} == 0", "time {op} {t} and {r} >= w and {r} {op} 3 / 10"]
+    for remainder in REMAINDERS
+    for x in ["time", "(time - a)"]
+] + [
+    "floor(time / P) == time / P",
+    "rem(floor(time / P), 3) {op} 1 and on == 1",
+    "rem(time, 4 / 10) == 0 or rem(time - a, 7 / 10) {op} w",
+    "rem(time, P) {op} w and floor(time / P) < 3",
+] * 3
 CHANGES = [{"x": "x + 1"}, {"x": "2 * x + y + 1"}, {"y": "y + q"}, {"x": "y + 1", "y": "x + time"}]
 FUNCTIONS = {
     "abs": abs,

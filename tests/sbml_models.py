@@ -23,6 +23,7 @@ MIXED = {
         default initial = 0
         at dose: R = R + 1, C = R
         at dose: R = 2 * R
+        at 0.3 every 0.9: D = D / 2
     """,
     "laws and volumes": """
         assumptions signed

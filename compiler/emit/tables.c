@@ -292,6 +292,7 @@ static const char *event(tables *t, const rdc_event *e) {
     }
     rdc_text r = {.arena = t->arena};
     formula(t, &r, "time", e->time);
+    formula(t, &r, "period", e->period);
     whole(&r, "count", species.count);
     member(&r, "species", rdc_c_table(&t->writer, "const int", "changed", species));
     array(t, &r, "values", FORMULAS, values);

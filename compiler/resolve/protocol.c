@@ -9,6 +9,11 @@ static void add_event(rdc_resolver *r, rdc_scope *scope, const rdc_statement *s)
     rdc_map changed = {0};
     event.time = rdc_lower_measure(r, scope, s->value, RDC_DURATION,
                                    RDC_OF_PARAMETERS | RDC_ONLY_KNOWN, "the time of an event");
+    const rdc_option *every = rdc_find_option(s, RDC_OPTION_EVERY);
+    if (every)
+        event.period =
+            rdc_lower_measure(r, scope, every->values.items[0], RDC_DURATION,
+                              RDC_OF_PARAMETERS | RDC_ONLY_KNOWN, "the period of an event");
     for (int i = 0; i < s->names.count; i++) {
         rdc_name name = s->names.items[i];
         if (rdc_find(&changed, name.text))

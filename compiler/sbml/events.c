@@ -139,12 +139,6 @@ static void add_firings(agenda *a, const sbml_event *event) {
     d->graph.span = event->span;
     if (!rdc_sbml_read_trigger(d, event, &trigger))
         return;
-    if (trigger.period) {
-        rdc_error(d->context, event->span,
-                  "the event '%s' is not supported: its trigger is periodic", event->name);
-        rdc_help(d->context, "write an event for each time");
-        return;
-    }
     const sbml_rises rises = rdc_sbml_find_rises(&trigger);
     const int before = a->assignments.count;
     bool may_happen = false;

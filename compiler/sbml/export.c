@@ -317,17 +317,34 @@ static void write_reactions(sbml_writer *w) {
 
 /* ---- Events ---- */
 
+/* One that repeats holds for the first half of each period. */
+static rdc_expr *trigger_of(sbml_writer *w, const rdc_event *event) {
+    rdc_expr *now = rdc_leaf(w->graph, RDC_TIME, 0), *period = event->period.expr;
+    rdc_expr *has_begun = RDC_OP(w->graph, RDC_LESS_EQUAL, event->time.expr, now);
+    if (!period)
+        return has_begun;
+    rdc_expr *phase =
+        RDC_OP(w->graph, RDC_REM, RDC_OP(w->graph, RDC_SUBTRACT, now, event->time.expr), period);
+    rdc_expr *half = RDC_OP(w->graph, RDC_DIVIDE, period, rdc_number(w->graph, 2));
+    return RDC_OP(w->graph, RDC_AND, has_begun, RDC_OP(w->graph, RDC_LESS, phase, half));
+}
+
 /* Events at the same time happen in the order written, each seeing what the one before has done. */
 static void write_event(sbml_writer *w, const rdc_event *event, int number) {
     rdc_text *out = &w->lists[LIST_EVENTS];
     const rdc_expr *time = with_values(w, event->time.expr);
-    if (time->op == RDC_NUMBER && time->number < w->experiment->time.from) {
+    const bool is_early = time->op == RDC_NUMBER && time->number < w->experiment->time.from;
+    if (is_early && event->period.expr) {
+        rdc_error(w->context, event->span,
+                  "an event that repeats from before the start cannot be exported");
+        rdc_help(w->context, "give it the first of its times that is in the run");
+        return;
+    }
+    if (is_early) {
         rdc_warn(w->context, event->span, "this event is before the start, and is left out");
         return;
     }
-    rdc_formula trigger = {
-        RDC_OP(w->graph, RDC_LESS_EQUAL, event->time.expr, rdc_leaf(w->graph, RDC_TIME, 0)),
-        event->span};
+    rdc_formula trigger = {trigger_of(w, event), event->span};
     rdc_print(out,
               "<event id=\"%s\" useValuesFromTriggerTime=\"false\">\n<trigger "
               "initialValue=\"false\" persistent=\"true\">\n%s</trigger>\n"

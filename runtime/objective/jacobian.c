@@ -52,6 +52,7 @@ static void collect_experiment(collector *c, const rd_problem *problem,
     }
     for (int i = 0; i < spec->event_count; i++) {
         collect_expr(c, spec->events[i].time);
+        collect_expr(c, spec->events[i].period);
         collect_each(c, spec->events[i].values, spec->events[i].count);
     }
     for (int i = 0; i < experiment->observation_count; i++) {

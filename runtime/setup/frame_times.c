@@ -3,6 +3,7 @@
  * jitter of an event, since a frame at an event's time shows the state after it, and one a
  * millisecond earlier the state before. */
 #include "runtime/setup/frame_times.h"
+#include "runtime/problem/repeats.h"
 
 #include <math.h>
 #include <string.h>
@@ -109,11 +110,10 @@ static bool is_time_of(const rd_timing *timing, const double *time, int frame, d
             is_planned_time(timing, moment));
 }
 
-static void meet_event(rd_builder *builder, const rd_source *source, const rd_event_spec *event,
-                       double *time) {
+static void meet_moment(rd_builder *builder, const rd_source *source, const rd_event_spec *event,
+                        double moment, double *time) {
     const rd_timing *timing = &source->image.timing;
-    const double moment = rd_expr_number(event->time, builder->parameters);
-    if (!(moment > 0 && isfinite(moment)))
+    if (moment <= 0)
         return;
     const int frame = nearest_frame(time, source->image.frames, moment);
     const double stamp = timing->stamp[frame], lead = moment - stamp;
@@ -138,6 +138,14 @@ static void meet_event(rd_builder *builder, const rd_source *source, const rd_ev
                    "frame %d of %s is stamped %g s, just before this event, so it shows the state "
                    "before it; if it shows the state after, write `at %g`",
                    number_in_file(source, frame), source->spec->name, stamp, stamp);
+}
+
+static void meet_event(rd_builder *builder, const rd_source *source, const rd_event_spec *event,
+                       double *time) {
+    const double end = time[source->image.frames - 1] + source->image.timing.usual_step;
+    const rd_repeats repeats = rd_event_repeats(event, builder->parameters, 0, end);
+    for (int n = 0; n < repeats.count; n++)
+        meet_moment(builder, source, event, rd_repeat_time(repeats, n), time);
 }
 
 /* Jitter should not put a frame just outside the run. */

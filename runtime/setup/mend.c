@@ -23,7 +23,8 @@ static double last_use(const rd_builder *builder, int index) {
          event++)
         for (int i = 0; i < event->count; i++)
             if (reads_series(event->values[i], index))
-                last = fmax(last, rd_expr_number(event->time, builder->parameters));
+                last = fmax(last, event->period ? builder->end_time
+                                                : rd_expr_number(event->time, builder->parameters));
     for (int i = 0; i < builder->model->network.input_count; i++)
         if (reads_series(spec->inputs[i], index))
             last = builder->end_time;

@@ -4,6 +4,7 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "runtime/problem/repeats.h"
 #include "runtime/setup/builder.h"
 
 /* With nothing observed and no `every`. A frame in space is a whole image of each species. */
@@ -161,19 +162,35 @@ static bool choose_outputs(rd_builder *builder) {
     return experiment->time || rd_no_memory(builder);
 }
 
+static bool check_event(rd_builder *builder, const rd_event_spec *event) {
+    const double start = builder->experiment->start_time, end = builder->end_time;
+    const rd_repeats repeats = rd_event_repeats(event, builder->parameters, start, end);
+    const bool has_values = builder->experiment->grid.slot_count > 0;
+    if (!isfinite(repeats.time))
+        return !has_values ||
+               rd_refuse(builder, event->place, "the time of this event is not a finite number");
+    if (event->period && !(repeats.period > 0 && isfinite(repeats.period)))
+        return !has_values ||
+               rd_refuse(builder, event->period->place,
+                         "the period of an event must be positive and finite, not %g",
+                         repeats.period);
+    if (repeats.count > RD_MOST_REPEATS)
+        return rd_refuse(
+            builder, event->place,
+            "an event every %g s would happen more than the limit of %d times; shorten "
+            "the run, or write so frequent a change as a rate",
+            repeats.period, RD_MOST_REPEATS);
+    if (repeats.count == 0)
+        rd_warn(builder, event->place,
+                "this event at %g s never happens%s: the run is from %g to %g s", repeats.time,
+                builder->context, start, end);
+    return true;
+}
+
 static bool check_events(rd_builder *builder) {
     bool ok = true;
-    double start = builder->experiment->start_time, end = builder->end_time;
-    for (int i = 0; i < builder->spec->event_count; i++) {
-        const rd_event_spec *event = &builder->spec->events[i];
-        double time = rd_expr_number(event->time, builder->parameters);
-        if (!isfinite(time) && builder->experiment->grid.slot_count > 0)
-            ok = rd_refuse(builder, event->place, "the time of this event is not a finite number");
-        else if (is_before(time, start) || is_before(end, time))
-            rd_warn(builder, event->place,
-                    "this event at %g s never happens%s: the run is from %g to %g s", time,
-                    builder->context, start, end);
-    }
+    for (int i = 0; i < builder->spec->event_count; i++)
+        ok &= check_event(builder, &builder->spec->events[i]);
     return ok;
 }
 
@@ -220,7 +237,8 @@ static void check_leaks(rd_builder *builder, double last_fitted) {
         check_leak(builder, builder->observations[i].spec.model, last_fitted);
     for (const rd_event_spec *event = spec->events; event < spec->events + spec->event_count;
          event++)
-        if (is_before(last_fitted, rd_expr_number(event->time, builder->parameters)))
+        if (event->period ||
+            is_before(last_fitted, rd_expr_number(event->time, builder->parameters)))
             for (int i = 0; i < event->count; i++)
                 check_leak(builder, event->values[i], last_fitted);
 }

@@ -27,7 +27,8 @@ void rd_visit_expressions(const rd_model *model, const rd_experiment_spec *spec,
     visit_each(spec->switches, spec->switch_count, visit, context);
     visit_each(&spec->domain.condition, 1, visit, context);
     for (int i = 0; i < spec->event_count; i++)
-        visit(context, spec->events[i].time);
+        visit_each((const rd_expr *[]){spec->events[i].time, spec->events[i].period}, 2, visit,
+                   context);
     for (int i = 0; i < spec->observation_count; i++) {
         const rd_observation_spec *observation = &spec->observations[i];
         const rd_expr *const parts[] = {observation->model, observation->where, observation->data,

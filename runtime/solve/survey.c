@@ -387,8 +387,9 @@ rd_status rd_survey_refine(const rd_survey *survey, double factor, rd_march *mar
     if (total > MOST_STEPS)
         return rd_fail(error, RD_NUMERICAL, "the tolerance would take over %d steps: loosen --tol",
                        MOST_STEPS);
-    const size_t room = 1 + (size_t)march->stepper->system->experiment->spec->event_count +
-                        2 * (size_t)total + (size_t)timeline->count;
+    size_t room = 1 + 2 * (size_t)total + (size_t)timeline->count;
+    for (int i = 0; i < timeline->count; i++)
+        room += (size_t)timeline->stops[i].event_count;
     free(march->ops);
     rd_op *ops = march->ops = calloc(room, sizeof *ops);
     rd_node *nodes = calloc(room, sizeof *nodes);

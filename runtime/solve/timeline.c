@@ -3,6 +3,7 @@
 #include <math.h>
 #include <stdlib.h>
 
+#include "runtime/problem/repeats.h"
 #include "runtime/solve/jumps.h"
 
 typedef enum { OUTPUT, OBSERVATION, EVENT, SWITCH, KINK } reason;
@@ -75,8 +76,12 @@ static void gather(mark_list *list, const rd_system *system, const rd_jumps *jum
     for (int i = 0; i < experiment->observation_count; i++)
         for (int frame = 0; frame < experiment->observations[i].frame_count; frame++)
             add(list, experiment->observations[i].time[frame], OBSERVATION, 0);
-    for (int i = 0; i < spec->event_count; i++)
-        add(list, rd_expr_number(spec->events[i].time, system->values), EVENT, i);
+    for (int i = 0; i < spec->event_count; i++) {
+        const rd_repeats repeats =
+            rd_event_repeats(&spec->events[i], system->values, list->start, list->end);
+        for (int n = 0; n < repeats.count; n++)
+            add(list, rd_repeat_time(repeats, n), EVENT, i);
+    }
     for (int i = 0; i < jumps->count; i++)
         add(list, jumps->times[i], SWITCH, 0);
     for (int i = 0; i < system->network->input_count; i++)
@@ -106,7 +111,7 @@ bool rd_timeline_build(rd_timeline *timeline, const rd_system *system) {
     gather(&list, system, &jumps);
     timeline->stops = RD_NEW(&timeline->pool, rd_stop, list.count);
     list.marks = RD_NEW(&timeline->pool, mark, list.count);
-    int *events = RD_NEW(&timeline->pool, int, experiment->spec->event_count);
+    int *events = RD_NEW(&timeline->pool, int, list.count);
     if (timeline->pool.failed)
         return false;
     gather(&list, system, &jumps);

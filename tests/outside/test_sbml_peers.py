@@ -29,10 +29,16 @@ def test_roadrunner(work, name):
 
 
 DOSE = {"A": "A + 1"}
+# What libSBML writes for (time - T) % P.
+PERCENT = "piecewise(x - P * ceiling(x / P), xor(x < 0, P < 0), x - P * floor(x / P))"
+PERCENT = PERCENT.replace("x ", "(time - T) ")
 EVENTS = {
     "switch": [event("e", "time >= T and on == 1", DOSE)],
     "window": [event("e", "time >= T and time < P or time >= 3 * P", DOSE, initialValue=False)],
     "cancelled": [event("e", "time >= T and time < P", DOSE, delay="lag", persistent=False)],
+    "remainder": [event("e", "rem(time, P) < 0.5 and on == 1", DOSE, initialValue=False)],
+    "floor": [event("e", "time - P * floor(time / P) >= lag", DOSE, delay=0.25)],
+    "percent": [event("e", f"time >= T and {PERCENT} < 0.4", DOSE)],
     "two doses": [event("e", "time >= T", DOSE), event("f", "time >= P", DOSE, delay="lag")],
 }
 CONSTANTS = {"T": 1.3, "P": 2.4, "on": 1, "lag": 0.6, "c": 1}

@@ -40,7 +40,10 @@ CASES = {
     "fast reaction 'r'": model(reaction("r", "A ->", "A", fast=True), version=1),
     "state-triggered event 'e'": model(event("e", "time > 1 and A < 0.5", {"p": 1})),
     "does not give fixed times": model(event("e", "sin(time) > 0", {"p": 1})),
-    "its trigger is periodic": model(event("e", "rem(time, 24) < 1", {"p": 1})),
+    "mixes periods": model(event("e", "rem(rem(time, 168), 24) < 1", {"p": 1})),
+    "is not persistent": model(event("e", "rem(time, 2) < 1", {"p": 1}, 1, persistent=False)),
+    "varies with time": model(event("e", "rem(time, 2) < 1", {"p": 1}, "time")),
+    "as long as the trigger's period": model(event("e", "rem(time, 2) < 1", {"p": "A"}, 2)),
     "delay of the event 'e'": model(event("e", "time > 1", {"p": 1}, delay="A")),
     "random order": model(
         *(event(e, "time > 1", {"p": i}, priority=1) for i, e in enumerate("ef"))
