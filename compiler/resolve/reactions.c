@@ -95,9 +95,24 @@ static bool starts_species(rdc_resolver *r, rdc_name name) {
     return false;
 }
 
+/* Whether this operand is the quoted text in `u.light == "on"`, which names no constant. */
+static bool is_label(const rdc_resolver *r, const rdc_syntax *call, int operand) {
+    if (call->kind != RDC_SYNTAX_CALL || strcmp(call->name.text, "==") != 0)
+        return false;
+    const rdc_syntax *own = call->operands.items[operand],
+                     *other = call->operands.items[1 - operand];
+    if (own->kind != RDC_SYNTAX_NAME || !own->name.is_quoted || own->name.is_bracketed)
+        return false;
+    const rdc_symbol *symbol =
+        other->kind == RDC_SYNTAX_NAME ? rdc_find(&r->outer.names, other->name.text) : NULL;
+    return other->kind == RDC_SYNTAX_COLUMN ||
+           (symbol && symbol->statement && symbol->statement->kind != RDC_STATEMENT_PARAM);
+}
+
 static void declare_mentions(rdc_resolver *r, const rdc_syntax *syntax, rdc_map *mentioned) {
     for (int i = 0; i < syntax->operands.count; i++)
-        declare_mentions(r, syntax->operands.items[i], mentioned);
+        if (!is_label(r, syntax, i))
+            declare_mentions(r, syntax->operands.items[i], mentioned);
     rdc_name name = syntax->name;
     if (syntax->kind != RDC_SYNTAX_NAME ||
         (rdc_is_built_in(name.text) && !name.is_bracketed && !name.is_quoted))

@@ -1,4 +1,5 @@
 /* Warnings about what has no effect, which is most often a misspelt name. */
+#include <math.h>
 #include <string.h>
 
 #include "compiler/resolve/resolver.h"
@@ -134,6 +135,64 @@ static void warn_of_thresholds(rdc_resolver *r) {
     }
 }
 
+/* The stated value of a number or of a known parameter; else NaN. */
+static double stated_number(const rdc_model *model, const rdc_expr *expr) {
+    if (expr->op == RDC_NUMBER)
+        return expr->number;
+    const bool is_known =
+        expr->op == RDC_PARAMETER && model->parameters.items[expr->index].entry.state == RD_KNOWN;
+    return is_known ? model->parameters.items[expr->index].entry.value : NAN;
+}
+
+static bool is_changed_by_reactions(rdc_resolver *r, const rdc_expr *species) {
+    rdc_spend(r->graph, r->model->reactions.count / 4);
+    for (int i = 0; i < r->model->reactions.count; i++) {
+        const rdc_terms changes = r->model->reactions.items[i].changes;
+        for (int j = 0; j < changes.count; j++)
+            if (changes.items[j].who == species)
+                return true;
+    }
+    return false;
+}
+
+/* `A == 1`. A species can rest at 0, and one that only events set can rest anywhere. */
+static bool is_passing_value(rdc_resolver *r, const rdc_expr *a, const rdc_expr *b) {
+    return a->op == RDC_SPECIES && fabs(stated_number(r->model, b)) > 0 &&
+           is_changed_by_reactions(r, a);
+}
+
+/* `5 < A` with `A < 2`. */
+static bool is_empty_range(const rdc_model *model, const rdc_expr *above, const rdc_expr *below) {
+    const bool are_bounds = (above->op == RDC_LESS || above->op == RDC_LESS_EQUAL) &&
+                            (below->op == RDC_LESS || below->op == RDC_LESS_EQUAL);
+    return are_bounds && above->operands[1] == below->operands[0] &&
+           stated_number(model, above->operands[0]) > stated_number(model, below->operands[1]);
+}
+
+/* Set-up tries the conditions that read no species. */
+static void warn_of_idle_conditions(rdc_resolver *r, const rdc_reaction *reaction) {
+    rdc_expr *rate = reaction->rate;
+    const rdc_exprs nodes = rdc_walk(r->graph, &rate, 1);
+    for (int i = 0; i < nodes.count; i++) {
+        const rdc_expr *node = nodes.items[i], *a = node->operands[0], *b = node->operands[1];
+        if (!(node->reads & RDC_READS(RDC_SPECIES)))
+            continue;
+        if (node->op == RDC_EQUAL && (is_passing_value(r, a, b) || is_passing_value(r, b, a))) {
+            rdc_warn(r->context, reaction->rate_span,
+                     "'%s' holds only for the instant in which the species passes that value",
+                     rdc_expr_text(r->model, node));
+            rdc_help(r->context, "compare with < or >");
+            return;
+        }
+        if (node->op == RDC_AND &&
+            (is_empty_range(r->model, a, b) || is_empty_range(r->model, b, a))) {
+            rdc_warn(r->context, reaction->rate_span, "'%s' never holds",
+                     rdc_expr_text(r->model, node));
+            return;
+        }
+    }
+}
+
 static void warn_of_parameters(rdc_resolver *r) {
     const rdc_model *model = r->model;
     const use *uses = uses_of_parameters(r);
@@ -150,9 +209,10 @@ static void warn_of_parameters(rdc_resolver *r) {
                 rdc_format(r->arena, "the unknown '%s' is compared or rounded", p->entry.name));
             continue;
         }
-        rdc_warn(r->context, p->span, "the unknown '%s' %s, so a fit cannot find it", p->entry.name,
-                 uses[i] == UNUSED ? "is not used"
-                                   : "is only compared or rounded and has no gradient");
+        rdc_warn(r->context, p->span, "the unknown '%s' %s", p->entry.name,
+                 uses[i] == UNUSED ? "is not used, so a fit cannot find it"
+                                   : "is only compared or rounded and has no gradient, so a fit "
+                                     "finds it only roughly");
         if (uses[i] == IN_STEPS)
             rdc_help(r->context, "make the step smooth, as in (1 + tanh((t - t0) / width)) / 2");
     }
@@ -172,4 +232,7 @@ void rdc_warn_of_unused(rdc_resolver *r) {
         return;
     warn_of_parameters(r);
     warn_of_thresholds(r);
+    for (int i = 0; i < r->model->reactions.count; i++)
+        if (!r->model->reactions.items[i].constant)
+            warn_of_idle_conditions(r, &r->model->reactions.items[i]);
 }

@@ -4,6 +4,7 @@
 #include <string.h>
 
 #include "runtime/objective/scorer.h"
+#include "runtime/problem/visit.h"
 
 /* Collects the columns that one experiment reads, each once. */
 typedef struct {
@@ -21,47 +22,23 @@ static void collect_value(collector *c, size_t value) {
     c->found[c->count++] = column;
 }
 
-static void collect_expr(collector *c, const rd_expr *expr) {
-    for (int i = 0; expr && i < expr->operand_count; i++)
+static void collect_expr(void *context, const rd_expr *expr) {
+    for (int i = 0; i < expr->operand_count; i++)
         if (expr->operands[i].kind == RD_OPERAND_PARAMETER)
-            collect_value(c, (size_t)expr->operands[i].index);
+            collect_value(context, (size_t)expr->operands[i].index);
 }
 
-static void collect_each(collector *c, const rd_expr *const *exprs, int count) {
-    for (int i = 0; i < count; i++)
-        collect_expr(c, exprs[i]);
-}
-
-/* Everything that the residuals depend on must be here: what is left out gets no derivative. */
 static void collect_experiment(collector *c, const rd_problem *problem,
                                const rd_experiment *experiment) {
     const rd_model *model = problem->model;
-    const rd_experiment_spec *spec = experiment->spec;
-    collect_each(c, spec->constants, model->network.constant_count);
-    collect_each(c, spec->inputs, model->network.input_count);
-    collect_each(c, spec->switches, spec->switch_count);
-    if (experiment->grid.lattice.dims > 0)
-        collect_each(c, spec->diffusion, model->species_count);
+    rd_visit_expressions(model, experiment->spec, experiment->grid.lattice.dims > 0, collect_expr,
+                         c);
     for (int i = 0; i < model->species_count; i++) {
-        collect_expr(c, spec->initial[i].value);
         if (experiment->field[i] < 0)
             continue;
         const rd_field *field = &problem->fields[experiment->field[i]];
         for (int slot = 0; slot < field->slot_count; slot++)
             collect_value(c, field->offset + (size_t)slot);
-    }
-    for (int i = 0; i < spec->event_count; i++) {
-        collect_expr(c, spec->events[i].time);
-        collect_expr(c, spec->events[i].period);
-        collect_each(c, spec->events[i].values, spec->events[i].count);
-    }
-    for (int i = 0; i < experiment->observation_count; i++) {
-        const rd_observation_spec *observation = &experiment->observations[i].spec;
-        collect_expr(c, observation->data);
-        collect_expr(c, observation->model);
-        collect_expr(c, observation->noise);
-        collect_expr(c, observation->blur);
-        collect_expr(c, observation->where);
     }
 }
 

@@ -10,6 +10,7 @@
 #include "runtime/io/image.h"
 #include "runtime/io/table.h"
 #include "runtime/problem/expression.h"
+#include "runtime/problem/visit.h"
 #include "runtime/setup/setup.h"
 
 /* The file of one `data` statement. */
@@ -101,12 +102,6 @@ static inline int rd_compare_positions(const void *a, const void *b) {
 }
 
 /* ---- uses.c: who reads what ---- */
-
-typedef void rd_visitor(void *context, const rd_expr *expr);
-
-/* Every expression of an experiment, the diffusivities only if it is spatial. */
-void rd_visit_expressions(const rd_model *model, const rd_experiment_spec *spec, bool is_spatial,
-                          rd_visitor *visit, void *context);
 
 /* The source of the expression's operand, or null if that is not data. */
 rd_source *rd_operand_source(const rd_builder *builder, const rd_expr *expr, int operand);

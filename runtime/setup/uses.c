@@ -1,42 +1,6 @@
 /* Walks an experiment's expressions, to learn which parameters, data and coordinates it reads. */
 #include "runtime/setup/builder.h"
 
-static void visit_each(const rd_expr *const *exprs, int count, rd_visitor *visit, void *context) {
-    for (int i = 0; i < count; i++)
-        if (exprs[i])
-            visit(context, exprs[i]);
-}
-
-/* All that is evaluated in the cells during a run, but for the observations. */
-static void visit_cell_expressions(const rd_model *model, const rd_experiment_spec *spec,
-                                   rd_visitor *visit, void *context) {
-    visit_each(spec->inputs, model->network.input_count, visit, context);
-    for (int s = 0; s < model->species_count; s++)
-        visit_each(&spec->initial[s].value, 1, visit, context);
-    for (int i = 0; i < spec->event_count; i++)
-        visit_each(spec->events[i].values, spec->events[i].count, visit, context);
-    for (int i = 0; i < spec->output_count; i++)
-        visit(context, spec->outputs[i].value);
-}
-
-void rd_visit_expressions(const rd_model *model, const rd_experiment_spec *spec, bool is_spatial,
-                          rd_visitor *visit, void *context) {
-    visit_cell_expressions(model, spec, visit, context);
-    visit_each(spec->constants, model->network.constant_count, visit, context);
-    visit_each(spec->diffusion, is_spatial ? model->species_count : 0, visit, context);
-    visit_each(spec->switches, spec->switch_count, visit, context);
-    visit_each(&spec->domain.condition, 1, visit, context);
-    for (int i = 0; i < spec->event_count; i++)
-        visit_each((const rd_expr *[]){spec->events[i].time, spec->events[i].period}, 2, visit,
-                   context);
-    for (int i = 0; i < spec->observation_count; i++) {
-        const rd_observation_spec *observation = &spec->observations[i];
-        const rd_expr *const parts[] = {observation->model, observation->where, observation->data,
-                                        observation->noise, observation->blur};
-        visit_each(parts, 5, visit, context);
-    }
-}
-
 rd_source *rd_operand_source(const rd_builder *builder, const rd_expr *expr, int operand) {
     const rd_operand *own = &expr->operands[operand];
     return own->kind == RD_OPERAND_DATA ? builder->bindings[own->index].source : NULL;
@@ -74,7 +38,7 @@ static void mark(void *builder, const rd_expr *expr) {
 }
 
 void rd_mark_cell_data(rd_builder *builder) {
-    visit_cell_expressions(builder->model, builder->spec, mark, builder);
+    rd_visit_cell_expressions(builder->model, builder->spec, mark, builder);
     for (int i = 0; i < builder->experiment->observation_count; i++) {
         const rd_observation_spec *spec = &builder->observations[i].spec;
         const rd_source *table = rd_observed_table(builder, spec);

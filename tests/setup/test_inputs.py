@@ -46,6 +46,12 @@ def test_a_long_table_that_sets_the_start_draws_a_warning(work):
     assert "`dose` of d.csv is the mean of all rows" in work.run("simulate", model).stderr
 
 
+def test_a_label_switches_a_rate(work):
+    work.write("u.csv", "time,light\n0,off\n10,on\n20,off\n")
+    model = SUPPLY.format("").replace("u.L", '(u.light == "on")')
+    assert work.run("simulate", model).means()["P"] == pytest.approx(PULSE[0], abs=1e-6)
+
+
 def test_a_movie_can_be_held(work):
     work.write_image("u.tif", np.array([0, 1, 0])[:, None, None] * np.ones((3, 2, 2)), interval=10)
     model = SUPPLY.format("hold").replace("u.L", "u").replace("csv", "tif") + "diffusion P = 1"
