@@ -11,6 +11,8 @@
 
 /* Between looks at the interrupt flag and the budget. */
 enum { STEPS_AT_A_TIME = 1000 };
+/* Progress of this part of the time that has passed is lost in its rounding. */
+static const double STUCK = 1e3 * DBL_EPSILON;
 
 struct rd_cvodes {
     rd_system *system;
@@ -61,6 +63,11 @@ static bool watch_steps(rd_cvodes *self, double t) {
         return true;
     self->watched_steps = steps;
     rd_barriers_take_sides(self->barriers, self->u);
+    /* Steps that get nowhere may be held up by a single jump, which a hop will cross. */
+    double h = 0;
+    CVodeGetLastStep(self->memory, &h);
+    if (h <= STUCK * t)
+        return true;
     return rd_chatter_end_step(self->chatter, self->stretch.from + t, self->stretch.to,
                                (double)self->budget, &self->fault) == RD_OK;
 }
@@ -345,7 +352,7 @@ rd_status rd_cvodes_advance(rd_cvodes *cvodes, double time, double *u, double *c
         if (status)
             return status;
         const bool is_stuck =
-            flag != CV_TOO_MUCH_WORK || reached - before <= 1e3 * DBL_EPSILON * reached;
+            flag != CV_TOO_MUCH_WORK || reached - before <= STUCK * reached;
         if (flag >= 0 || (!is_stuck && *budget >= 0))
             continue;
         if (*budget < 0 || !hop(self, reached, time, u, s))
