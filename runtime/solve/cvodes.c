@@ -66,7 +66,7 @@ static bool watch_steps(rd_cvodes *self, double t) {
     /* Steps that get nowhere may be held up by a single jump, which a hop will cross. */
     double h = 0;
     CVodeGetLastStep(self->memory, &h);
-    if (h <= STUCK * t)
+    if (h * STEPS_AT_A_TIME <= STUCK * t)
         return true;
     return rd_chatter_end_step(self->chatter, self->stretch.from + t, self->stretch.to,
                                (double)self->budget, &self->fault) == RD_OK;
@@ -351,8 +351,7 @@ rd_status rd_cvodes_advance(rd_cvodes *cvodes, double time, double *u, double *c
         rd_status status = rd_system_poll(self->system, error);
         if (status)
             return status;
-        const bool is_stuck =
-            flag != CV_TOO_MUCH_WORK || reached - before <= STUCK * reached;
+        const bool is_stuck = flag != CV_TOO_MUCH_WORK || reached - before <= STUCK * reached;
         if (flag >= 0 || (!is_stuck && *budget >= 0))
             continue;
         if (*budget < 0 || !hop(self, reached, time, u, s))
