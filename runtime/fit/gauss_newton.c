@@ -6,7 +6,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "runtime/base/parallel.h"
+#include "runtime/base/dot.h"
 #include "runtime/fit/descent.h"
 #include "runtime/fit/normal.h"
 #include "runtime/fit/poll.h"
@@ -38,14 +38,6 @@ typedef struct {
     bool has_failed_trial; /* since the last step that gained what matters */
 } workspace;
 
-RD_VECTORISED static double dot(size_t length, const double *x, const double *y) {
-    double sum = 0;
-#pragma omp simd reduction(+ : sum)
-    for (size_t i = 0; i < length; i++)
-        sum += x[i] * y[i];
-    return sum;
-}
-
 static rd_status linearise(workspace *w, rd_error *error) {
     rd_descent *d = w->descent;
     const int n = w->n;
@@ -53,7 +45,7 @@ static rd_status linearise(workspace *w, rd_error *error) {
     d->evaluations++;
     if (status)
         return status;
-    d->objective = dot(w->jacobian.rows, w->residuals, w->residuals) / 2;
+    d->objective = rd_dot(w->jacobian.rows, w->residuals, w->residuals) / 2;
     double *unit = w->step;
     for (int j = 0; j < n; j++) {
         const rd_range range = rd_value_range(d->problem, d->which[j]);
@@ -148,8 +140,8 @@ static rd_status take_step(workspace *w, double *damping, double *length, rd_err
             break;
         }
         /* Enough to shorten the step: a damping far below the curvature along it would not. */
-        *damping =
-            fmax(*damping * (2 << ++failures), 0.5 * promise / dot((size_t)w->n, w->step, w->step));
+        *damping = fmax(*damping * (2 << ++failures),
+                        0.5 * promise / rd_dot((size_t)w->n, w->step, w->step));
     }
     return RD_OK;
 }

@@ -6,15 +6,7 @@
 #include <lapacke.h>
 #include <string.h>
 
-#include "runtime/base/parallel.h"
-
-RD_VECTORISED static double dot(size_t length, const double *x, const double *y) {
-    double sum = 0;
-#pragma omp simd reduction(+ : sum)
-    for (size_t i = 0; i < length; i++)
-        sum += x[i] * y[i];
-    return sum;
-}
+#include "runtime/base/dot.h"
 
 bool rd_normal_create(rd_normal *normal, const rd_jacobian *jacobian, rd_pool *pool) {
     const size_t shared = (size_t)jacobian->shared_count;
@@ -46,11 +38,11 @@ void rd_normal_form(rd_normal *normal, const double *residuals, const double *un
             const double *entries = block->entries + j * rows;
             const int column = block->columns[j];
             normal->slope[column] +=
-                units[column] * dot(rows, entries, residuals + block->first_row);
+                units[column] * rd_dot(rows, entries, residuals + block->first_row);
             for (size_t i = 0; i <= j; i++)
                 products[i * n + j] = products[j * n + i] =
                     units[block->columns[i]] * units[column] *
-                    dot(rows, entries, block->entries + i * rows);
+                    rd_dot(rows, entries, block->entries + i * rows);
             normal->diagonal[column] += products[j * n + j];
         }
     }
@@ -96,10 +88,10 @@ static bool eliminate_own(const rd_normal *normal, int e) {
     for (int j = own; j < n; j++) {
         const double *column = matrix + (size_t)j * n;
         const int place = a->place[block->columns[j]];
-        normal->shared_step[place] += right[j] - dot((size_t)own, column, right);
+        normal->shared_step[place] += right[j] - rd_dot((size_t)own, column, right);
         for (int i = own; i < n; i++)
             normal->shared[(size_t)place * a->shared_count + a->place[block->columns[i]]] +=
-                column[i] - dot((size_t)own, column, matrix + (size_t)i * n);
+                column[i] - rd_dot((size_t)own, column, matrix + (size_t)i * n);
     }
     return true;
 }
@@ -154,14 +146,14 @@ bool rd_normal_solve(const rd_normal *normal, double damping, const bool *is_pin
 
 double rd_normal_fall(const rd_normal *normal, const double *step) {
     const rd_jacobian *a = normal->jacobian;
-    double fall = -dot((size_t)a->column_count, step, normal->slope);
+    double fall = -rd_dot((size_t)a->column_count, step, normal->slope);
     for (int e = 0; e < a->block_count; e++) {
         const size_t n = (size_t)a->blocks[e].count;
         double *part = normal->scratch;
         for (size_t j = 0; j < n; j++)
             part[j] = step[a->blocks[e].columns[j]];
         for (size_t j = 0; j < n; j++)
-            fall -= part[j] * dot(n, normal->products[e] + j * n, part) / 2;
+            fall -= part[j] * rd_dot(n, normal->products[e] + j * n, part) / 2;
     }
     return fall;
 }

@@ -140,6 +140,8 @@ const char *rd_clock_read(const char *text, double last_unit, rd_clock *clock) {
     const int count = read_parts(&at, parts);
     clock->is_of_day |= read_half_day(&at, &parts[0]);
     const double zone = date ? read_zone(&at) : 0;
+    if (count == 3 && *at == ':' && count_digits(at + 1) > 0 && !at[1 + count_digits(at + 1)])
+        return "is ambiguous: set days or fractions of a second off by a point, as in 1.03:00:00.5";
     if (count == 0 || *at)
         return NOT_A_TIME;
     const double minute = count == 3 || days >= 0 || clock->is_of_day ? 60 : last_unit;

@@ -33,9 +33,11 @@ int rd_first_figure(const rd_sheet *sheet, int record) {
 }
 
 static int find_axis(const rd_sheet *sheet, int record) {
-    for (int i = 0; i < count_cells(sheet, record); i++)
-        if (rd_heading_read(rd_sheet_cell(sheet, record, i), EMPTY).role != RD_ROLE_VALUE)
+    for (int i = 0; i < count_cells(sheet, record); i++) {
+        const rd_heading heading = rd_heading_read(rd_sheet_cell(sheet, record, i), EMPTY);
+        if (heading.role != RD_ROLE_VALUE && heading.rank != RD_RANK_GUESS)
             return i;
+    }
     return -1;
 }
 
@@ -182,6 +184,16 @@ static int find_plain_header(const rd_sheet *sheet, int end) {
     return first - 1;
 }
 
+static bool is_row_of_units(const rd_sheet *sheet, int record) {
+    const int count = count_cells(sheet, record);
+    bool is_units = count_cells(sheet, record - 1) == count && find_axis(sheet, record) < 0 &&
+                    !sheet->records[record].follows_blank && rd_first_figure(sheet, record - 1) < 0;
+    for (int i = 0; is_units && i < count; i++)
+        is_units = rd_kind_at(sheet, record, i) == RD_CELL_MISSING ||
+                   rd_looks_like_unit(rd_sheet_cell(sheet, record, i));
+    return is_units;
+}
+
 static bool is_row(const rd_sheet *sheet, int record) {
     return !sheet->records[record].is_comment &&
            (rd_kind_at(sheet, record, 0) == RD_CELL_NUMBER ||
@@ -208,5 +220,7 @@ rd_header rd_find_header(const rd_sheet *sheet) {
     const int names = doubtful >= 0 && !(is_setting && plain >= 0) ? doubtful : plain;
     if (names < 0)
         return (rd_header){-1, -1, rd_next_row(sheet, 0), -1, false};
+    if (is_row_of_units(sheet, names))
+        return (rd_header){names - 1, names, rd_next_row(sheet, names + 1), -1, false};
     return header_at(sheet, names);
 }

@@ -76,9 +76,10 @@ static bool read_time(const char *text, const char *below, rd_heading *heading) 
         if (known || (in_brackets && !(is_letter && *text == 'T')))
             return true;
     }
-    /* A column headed `seconds` or `hours`; `s`, `h` and `min` could be anything. */
-    *heading = (rd_heading){.role = RD_ROLE_TIME, .rank = 1};
-    heading->scale = strlen(text) >= 5 ? rd_seconds_per(text) : 0;
+    /* A column headed `seconds` or `day`; `s`, `h` and `min` could be anything. */
+    *heading = (rd_heading){.role = RD_ROLE_TIME, .rank = strlen(text) >= 5};
+    const bool is_word = strlen(text) >= 4 || strcasecmp(text, "day") == 0;
+    heading->scale = is_word ? rd_seconds_per(text) : 0;
     return heading->scale > 0;
 }
 
@@ -138,6 +139,22 @@ bool rd_is_unit(rd_cell cell) {
         return false;
     copy_unit(text, heading.unit, sizeof heading.unit);
     return heading.unit[0] && (set_time_unit(&heading) || rd_microns_per(heading.unit) > 0);
+}
+
+bool rd_looks_like_unit(rd_cell cell) {
+    static const char *const units[] = {"M",  "mM", "uM",   "\u00B5M", "\u03BCM", "nM",
+                                        "pM", "%",  "a.u.", "AU",      "RFU",     "1"};
+    char text[48];
+    if (!rd_cell_copy(cell, text, sizeof text) || text[0] == '(' || text[0] == '[')
+        return text[0] != '\0';
+    char *per = strchr(text, '/');
+    if (per && rd_seconds_per(per + 1) == 0)
+        return false;
+    text[strcspn(text, "/")] = '\0';
+    for (size_t i = 0; i < sizeof units / sizeof *units; i++)
+        if (strcmp(text, units[i]) == 0)
+            return true;
+    return false;
 }
 
 double rd_seconds_in(rd_cell unit) {
@@ -274,9 +291,11 @@ static rd_status find_column(const rd_table *table, const char *name, int *colum
             return RD_OK;
         if (count > 1) {
             list_headers(table, name, rule, list, sizeof list);
-            return rd_fail(
-                error, RD_BAD_INPUT, "'%.200s' fits %d columns: %s; %s", name, count, list,
-                rule == EXACT ? "rename all but one" : "write the whole heading, in quotes");
+            return rd_fail(error, RD_BAD_INPUT, "'%.200s' fits %d columns: %s; %s", name, count,
+                           list,
+                           rule == EXACT ? "rename all but one, or if they are replicates side by "
+                                           "side, leave the later headings blank"
+                                         : "write the whole heading, in quotes");
         }
     }
     list_headers(table, NULL, EXACT, list, sizeof list);

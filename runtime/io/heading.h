@@ -12,6 +12,9 @@ typedef enum { RD_ROLE_X, RD_ROLE_Y, RD_ROLE_Z, RD_ROLE_TIME, RD_ROLE_VALUE } rd
 /* The rank of `t`, `time` and the like. `T` and `hours` have less, as they may be something else.
  */
 enum { RD_RANK_NAMED = 3 };
+/* The rank of `day` or `hour`, which is the time only as the first column, and only if the model
+ * gives no other. */
+enum { RD_RANK_GUESS = 0 };
 
 typedef struct {
     rd_column_role role;
@@ -33,6 +36,9 @@ void rd_infer_positions(rd_table *table);
 
 /* Whether a cell is nothing but a unit of time or length, with or without brackets. */
 bool rd_is_unit(rd_cell cell);
+
+/* Whether it is in brackets, or a usual unit of a concentration, a signal or their rates. */
+bool rd_looks_like_unit(rd_cell cell);
 
 /* The seconds in a unit that follows a number in a time, as in `30 min` or `1h30m`; else 0. */
 double rd_seconds_in(rd_cell unit);

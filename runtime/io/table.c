@@ -18,17 +18,31 @@ static const rd_heading PLAIN = {.role = RD_ROLE_VALUE, .scale = 1};
 
 /* ---- Roles ---- */
 
-/* `is_list` says that a lone column holds times, whatever its name. Null when out of memory. */
-static rd_heading *read_headings(const rd_layout *layout, bool is_list, rd_pool *pool) {
+/* In a list, a lone column holds times whatever its name. */
+typedef enum { OWN_TIMES, GIVEN_TIMES, LIST_OF_TIMES } purpose;
+
+static bool has_only_numbers(const rd_layout *layout, int column) {
+    for (int row = 0; row < layout->row_count; row++)
+        if (rd_cell_classify(rd_layout_cell(layout, row, column), NULL) != RD_CELL_NUMBER)
+            return false;
+    return true;
+}
+
+/* Null when out of memory. */
+static rd_heading *read_headings(const rd_layout *layout, purpose use, rd_pool *pool) {
     rd_heading *headings = RD_NEW(pool, rd_heading, layout->width);
     for (int i = 0; headings && i < layout->width; i++) {
         const rd_cell name = rd_layout_name(layout, i);
         const bool holds_times = layout->header.is_sideways
                                      ? layout->records[i] == layout->header.names
-                                     : is_list && layout->width == 1;
+                                     : use == LIST_OF_TIMES && layout->width == 1;
         headings[i] = rd_heading_read(name, rd_layout_unit(layout, i));
         if (holds_times && headings[i].role != RD_ROLE_TIME)
             headings[i] = rd_heading_of_times(name);
+        if (!holds_times && headings[i].role == RD_ROLE_TIME && headings[i].rank == RD_RANK_GUESS &&
+            (i > 0 || use == GIVEN_TIMES || layout->header.axis >= 0 ||
+             !has_only_numbers(layout, i)))
+            headings[i] = PLAIN;
     }
     return headings;
 }
@@ -241,14 +255,14 @@ static rd_status make_columns(rd_table *table, const rd_heading *headings,
     return table->pool.failed ? rd_out_of_memory(error) : RD_OK;
 }
 
-static rd_status read_table(const char *path, rd_table *table, rd_error *error) {
+static rd_status fill_table(const char *path, purpose use, rd_table *table, rd_error *error) {
     rd_pool *pool = &table->pool;
     rd_layout *layout = RD_NEW(pool, rd_layout, 1);
     if (!layout)
         return rd_out_of_memory(error);
     if (rd_layout_read(path, false, layout, pool, &table->notes, error))
         return error->status;
-    const rd_heading *headings = read_headings(layout, false, pool);
+    const rd_heading *headings = read_headings(layout, use, pool);
     table->layout = layout;
     table->row_count = layout->row_count;
     table->columns = RD_NEW(pool, rd_table_column, layout->width);
@@ -272,12 +286,20 @@ static rd_status read_table(const char *path, rd_table *table, rd_error *error) 
     return RD_OK;
 }
 
-rd_status rd_table_read(const char *path, rd_table *table, rd_error *error) {
+static rd_status read_table(const char *path, purpose use, rd_table *table, rd_error *error) {
     *table = (rd_table){.time_column = -1, .position_column = {-1, -1, -1}};
-    const rd_status status = read_table(path, table, error);
+    const rd_status status = fill_table(path, use, table, error);
     if (status)
         rd_table_free(table);
     return status;
+}
+
+rd_status rd_table_read(const char *path, rd_table *table, rd_error *error) {
+    return read_table(path, OWN_TIMES, table, error);
+}
+
+rd_status rd_table_read_frames(const char *path, rd_table *table, rd_error *error) {
+    return read_table(path, GIVEN_TIMES, table, error);
 }
 
 void rd_table_free(rd_table *table) {
@@ -350,7 +372,7 @@ static rd_status read_times(const char *path, rd_table *room, double **times, in
     rd_time_column found;
     if (rd_layout_read(path, true, &layout, &room->pool, &room->notes, error))
         return error->status;
-    const rd_heading *headings = read_headings(&layout, true, &room->pool);
+    const rd_heading *headings = read_headings(&layout, LIST_OF_TIMES, &room->pool);
     if (!headings)
         return rd_out_of_memory(error);
     if (rd_read_time_column(&layout, headings, &found, &room->pool, &room->notes, error))

@@ -47,6 +47,8 @@ typedef struct {
 
 /* Messages name the path. After an error there is nothing to free. */
 rd_status rd_table_read(const char *path, rd_table *table, rd_error *error);
+/* The same, where the model gives the times: a first column headed `day` is not taken for them. */
+rd_status rd_table_read_frames(const char *path, rd_table *table, rd_error *error);
 void rd_table_free(rd_table *table);
 
 /* Puts the rows in a stable order of a column that has no missing value. False when out of memory.

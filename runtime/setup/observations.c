@@ -203,10 +203,11 @@ static bool check_timeless(rd_builder *builder, const rd_observation_spec *spec,
         return true;
     for (size_t i = 0; i < sizeof parts / sizeof(const rd_expr *); i++)
         if (parts[i] && needs_time(builder, parts[i]))
-            return rd_refuse(builder, table->spec->place,
-                             "%s has no time column, which `%s` needs; head one of its columns "
-                             "`time`, or add the interval of its rows, as in `every 2 s`",
-                             table->spec->path, parts[i]->text);
+            return rd_refuse(
+                builder, table->spec->place,
+                "%s has no time column, which `%s` needs; head one of its columns "
+                "`time (s)`, with its unit, or add the interval of its rows, as in `every 2 s`",
+                table->spec->path, parts[i]->text);
     return true;
 }
 

@@ -22,7 +22,8 @@ static rd_table *take_from_shelf(rd_builder *builder, const rd_data_spec *spec, 
         if (!entry)
             return (void)rd_no_memory(builder), NULL;
         rd_error error;
-        if (rd_table_read(path, &entry->table, &error) != RD_OK) {
+        if ((gives_times(spec) ? rd_table_read_frames : rd_table_read)(path, &entry->table,
+                                                                       &error) != RD_OK) {
             free(entry);
             return (void)rd_refuse(builder, spec->place, "%s", error.message), NULL;
         }

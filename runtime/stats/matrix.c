@@ -3,22 +3,10 @@
 #include <lapacke.h>
 #include <string.h>
 
-#include "runtime/base/parallel.h"
+#include "runtime/base/dot.h"
 
 /* A band of a thousand columns takes a fraction of a second. The panel is LAPACK's usual width. */
 enum { BAND = 128, PANEL = 32 };
-
-RD_VECTORISED static double dot(size_t count, const double *x, const double *y) {
-    double sum = 0;
-#pragma omp simd reduction(+ : sum)
-    for (size_t i = 0; i < count; i++)
-        sum += x[i] * y[i];
-    return sum;
-}
-
-double rd_dot(size_t count, const double *x, const double *y) {
-    return dot(count, x, y);
-}
 
 void rd_add_multiple(size_t count, double factor, const double *x, double *y) {
 #pragma omp simd

@@ -36,7 +36,6 @@ static inline double *rd_column(rd_matrix matrix, int column) {
     return matrix.entries + (size_t)column * matrix.rows;
 }
 
-double rd_dot(size_t count, const double *x, const double *y);
 /* y += factor·x */
 void rd_add_multiple(size_t count, double factor, const double *x, double *y);
 void rd_divide(size_t count, double *x, double divisor);

@@ -16,6 +16,8 @@
 #include <math.h>
 #include <string.h>
 
+#include "runtime/base/dot.h"
+
 static double *block_column(const rd_jacobian_block *block, int j) {
     return block->entries + (size_t)j * block->rows;
 }

@@ -11,6 +11,8 @@
 
 #include <math.h>
 
+#include "runtime/base/dot.h"
+
 /* Groups that borrow their noise share one estimate if it is unstated, and another if stated. */
 enum { POOLED_UNSTATED, POOLED_STATED, SEPARATE, NOISE_KINDS };
 

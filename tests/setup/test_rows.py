@@ -134,6 +134,7 @@ def test_a_table_with_no_time_is_fitted_beside_a_time_course(work):
         (" ,FRAME,v", [0, 1, 3, 3], "every 2 s", [0, 2, 6]),
         (" ,Frame,v", [3, 3, 5, 9], "times 1, 2, 7", [0, 1, 2, 7]),
         (" ,Slice,v", [1, 1, 1, 1], "every 2 s", [0, 2, 4, 6]),
+        ("Day,Area,v", [2, 1, 4, 1], "every 2 s", [0, 2, 4, 6]),
         (" ,Area,v", [2, 1, 4, 1], "every 2 s", [0, 2, 4, 6]),
     ],
 )

@@ -113,6 +113,7 @@ static void tables_need_no_time(void **state) {
                                         "Title,rates\nVersion,3.1\nS,v\n1,2\n3,4\n\nVmax,5\n",
                                         "Operator Bob\nGain 50\nS v\n1 2\n3 4\n",
                                         "2024-03-01\n96 wells\nS,v\n# a remark\n1,2\n3,4\n",
+                                        "S,v\nmM,µM/min\n1,2\n3,4\n",
                                         "# S,v\n1,2\n3,4\n"};
     for (size_t i = 0; i < COUNT(files); i++)
         expect_table(files[i], "S=1,3; v=2,4");
@@ -171,6 +172,27 @@ static void clocks_count_on_past_midnight(void **state) {
     expect_times("0:00:00|8:00:00|16:00:00|0:00:00|8:00:00|16:00:00", "0 0 8 8 16 16",
                  "read as replicates");
     expect_times("17:00:00|18:00:00|9:00:00", "9 17 18", "goes back at line 4");
+}
+
+static void days_have_a_column_of_their_own(void **state) {
+    (void)state;
+    expect_table("Days,A\n0,1\n2,1\n", "<t>=0,172800; A=1,1");
+    expect_table("A,Day\n0,1\n2,1\n", "A=0,2; Day=1,1");
+    expect_table("Day,time\n1,0\n2,0\n", "Day=1,2; <t>=0,0");
+    expect_table("Day,time\n3,17:00:00\n4,9:00:00\n", "Day=3,4; <t>=61200,118800");
+    expect_table("time,Date\n17:00:00,2024-02-28\n9:00:00,2024-03-01\n",
+                 "<t>=61200,205200; Date=line");
+    /* A stopwatch that starts afresh each day times replicates. A time of day may or may not. */
+    const char *const afresh[] = {"Day,time\n1,0:00:00\n1,0:01:00\n2,0:00:00\n",
+                                  "Day,time\n1,9:00:00\n1,17:00:00\n2,9:00:00\n"};
+    for (size_t i = 0; i < COUNT(afresh); i++) {
+        rd_table table;
+        rd_error error;
+        expect_ok(read_text(afresh[i], &table, &error), &error);
+        assert_true(table.columns[1].values[0] == table.columns[1].values[1]);
+        assert_int_equal(table.notes.last && strstr(table.notes.last->message, "in one cell"), i);
+        rd_table_free(&table);
+    }
 }
 
 static void blank_headings_are_replicates(void **state) {
@@ -290,6 +312,7 @@ static void bad_tables_name_the_cause(void **state) {
         {"Time [s],0,60\nA1,1,2,3\n", "give every column a time"},
         {"time,A\n1/3/2024 10:15,1\n", "day and month could be either way round"},
         {"time,A\n2024-03-01 10:15,1\n10:16:00,1\n", "give a date in every row"},
+        {"time,A\n1:03:00:00,1\n", "as in 1.03:00:00.5"},
         {"time,A\n5 min,1\n10,1\n", "'10' has no unit"},
         {"time,A\n5 cycles,1\n", "or a time in ms, s, min, h or d"},
         {"time,A\n0,\"1\n1,2\n", "line 2: a quotation mark is never closed"},
@@ -403,6 +426,7 @@ int main(void) {
         cmocka_unit_test(tables_need_no_time),
         cmocka_unit_test(of_two_time_columns_the_true_one_is_taken),
         cmocka_unit_test(clocks_count_on_past_midnight),
+        cmocka_unit_test(days_have_a_column_of_their_own),
         cmocka_unit_test(blank_headings_are_replicates),
         cmocka_unit_test(padding_is_no_data),
         cmocka_unit_test(time_headings_are_converted),
