@@ -14,13 +14,16 @@ enum { GAUSS_NEWTON_ALLOWANCE = 300, LBFGS_ALLOWANCE = 300, LEAST_ALLOWANCE = 10
 enum { STARTS_PER_THREAD = 16 }; /* in a round */
 /* The search's share of --max-evals and --max-time. */
 static const double SHARE = 0.4;
+/* Of one core, judged from counts: what the starts may cost if the user does not say how many. A
+ * few starts can all end in the same poor minimum, and then look like agreement. */
+static const double SEARCH_SECONDS = 40;
 
 int rd_affordable_starts(const rd_campaign *campaign, const rd_outcome *outcome, int count) {
     const int rung = campaign->ladder.count - 1;
     const double run = rd_run_cost(campaign->ladder.rungs[rung], outcome);
     if (!rd_campaign_uses_gauss_newton(campaign, rung))
-        return (int)fmin(fmax(40 / (3 * LBFGS_ALLOWANCE * run), 1), 16);
-    return (int)fmin(fmax(10 / (20 * (count + 4) * run), 1), fmin(2 + 2 * count, 16));
+        return (int)fmin(fmax(SEARCH_SECONDS / (3 * LBFGS_ALLOWANCE * run), 1), 16);
+    return (int)fmin(fmax(SEARCH_SECONDS / (20 * (count + 4) * run), 1), fmin(2 + 2 * count, 16));
 }
 
 /* What a round merges for each of its starts, followed by the start's point. */

@@ -95,6 +95,10 @@ def test_hiv_protease_from_the_best_known_constants(work):
     assert 2 * work.run("fit", HIV, *settings, "--starts", 1)["objective"] <= 0.019614
 
 
+def test_hiv_protease_with_no_options(work):
+    assert 2 * work.run("fit", HIV)["objective"] <= 0.019614
+
+
 def test_hiv_protease_from_its_bounds(work):
     assert 2 * work.run("fit", HIV, "--starts", 32)["objective"] <= 0.01962
 
