@@ -243,22 +243,59 @@ double rd_leverage(const rd_pseudoinverse *inverse, int block, size_t first, siz
     return sum;
 }
 
-void rd_set_shared_influence(const rd_pseudoinverse *inverse, int j, size_t first, size_t count,
-                             double *influence) {
-    const rd_view h = rd_row_range(rd_whole(inverse->h), first, count);
-    rd_set_product(h, rd_row(inverse->f, j), rd_vector(influence + first, count));
+void rd_find_shared_part(const rd_pseudoinverse *inverse, rd_column_sum sum, double *f) {
+    for (int k = 0; k < inverse->f.columns; k++) {
+        f[k] = 0;
+        for (int i = 0; i < sum.count; i++)
+            f[k] += sum.weights[i] * rd_column(inverse->f, k)[sum.columns[i]];
+    }
 }
 
-void rd_add_own_influence(const rd_pseudoinverse *inverse, int j, double *influence) {
-    const rd_jacobian *a = inverse->jacobian;
-    if (a->owner[j] == RD_SHARED_COLUMN)
-        return;
-    const rd_own_inverse *own = &inverse->own[a->owner[j]];
-    double *weights = inverse->scratch; /* S⁻¹ times row j of V */
-    for (int k = 0; k < own->rank; k++)
-        weights[k] = rd_column(own->v, k)[a->place[j]] / own->s[k];
-    rd_add_product(1, left_vectors(own), rd_vector(weights, (size_t)own->rank),
-                   rd_vector(influence + a->blocks[a->owner[j]].first_row, own->u.rows));
+int rd_new_owner(const rd_pseudoinverse *inverse, rd_column_sum sum, int term) {
+    const int *owner = inverse->jacobian->owner;
+    for (int i = 0; i < term; i++)
+        if (owner[sum.columns[i]] == owner[sum.columns[term]])
+            return RD_SHARED_COLUMN;
+    return owner[sum.columns[term]];
+}
+
+/* The product of g with column k of a block's V. */
+static double along_own(const rd_pseudoinverse *self, rd_column_sum sum, int block, int k) {
+    const rd_jacobian *a = self->jacobian;
+    double product = 0;
+    for (int i = 0; i < sum.count; i++)
+        if (a->owner[sum.columns[i]] == block)
+            product += sum.weights[i] * rd_column(self->own[block].v, k)[a->place[sum.columns[i]]];
+    return product;
+}
+
+void rd_add_own_influence(const rd_pseudoinverse *inverse, rd_column_sum sum, double *influence) {
+    for (int i = 0; i < sum.count; i++) {
+        const int e = rd_new_owner(inverse, sum, i);
+        if (e == RD_SHARED_COLUMN)
+            continue;
+        const rd_own_inverse *own = &inverse->own[e];
+        double *weights = inverse->scratch; /* S⁻¹ Vᵀ g */
+        for (int k = 0; k < own->rank; k++)
+            weights[k] = along_own(inverse, sum, e, k) / own->s[k];
+        rd_add_product(1, left_vectors(own), rd_vector(weights, (size_t)own->rank),
+                       rd_vector(influence + inverse->jacobian->blocks[e].first_row, own->u.rows));
+    }
+}
+
+double rd_unseen_part(const rd_pseudoinverse *inverse, rd_column_sum sum) {
+    double *f = inverse->scratch;
+    rd_find_shared_part(inverse, sum, f);
+    const size_t nullity = (size_t)(inverse->f.columns - inverse->shared_rank);
+    double squares = rd_dot(nullity, f + inverse->shared_rank, f + inverse->shared_rank);
+    for (int i = 0; i < sum.count; i++) {
+        const int e = rd_new_owner(inverse, sum, i);
+        if (e == RD_SHARED_COLUMN)
+            continue;
+        for (int k = inverse->own[e].rank; k < inverse->own[e].v.columns; k++)
+            squares += pow(along_own(inverse, sum, e, k), 2);
+    }
+    return squares;
 }
 
 /* Null unless both columns are the own of one block. */

@@ -37,11 +37,24 @@ rd_status rd_invert_jacobian(rd_pseudoinverse *inverse, const rd_jacobian *jacob
 /* The sum of the diagonal of A A⁺ over some rows of one block, counted in the whole matrix. */
 double rd_leverage(const rd_pseudoinverse *inverse, int block, size_t first, size_t count);
 
-/* Row j of A⁺, into an array over all the residuals. The first sets some entries to the shared
- * part, and the second adds the own part. */
-void rd_set_shared_influence(const rd_pseudoinverse *inverse, int j, size_t first, size_t count,
-                             double *influence);
-void rd_add_own_influence(const rd_pseudoinverse *inverse, int j, double *influence);
+/* Σ weight·unknown over a few columns. As a vector, g. */
+typedef struct {
+    int count;
+    const int *columns;
+    const double *weights;
+} rd_column_sum;
+
+/* The block whose own column a term is, or RD_SHARED_COLUMN if none or if an earlier term has it.
+ */
+int rd_new_owner(const rd_pseudoinverse *inverse, rd_column_sum sum, int term);
+
+/* The influence of the residuals on a sum is A⁺ᵀ g = H f + its own part. The first gives f = Fᵀ g,
+ * and the second adds the own part to an array over all the residuals. */
+void rd_find_shared_part(const rd_pseudoinverse *inverse, rd_column_sum sum, double *f);
+void rd_add_own_influence(const rd_pseudoinverse *inverse, rd_column_sum sum, double *influence);
+
+/* The squared length of g's part in the directions that the data do not see. */
+double rd_unseen_part(const rd_pseudoinverse *inverse, rd_column_sum sum);
 
 /* An entry of A⁺ A⁺ᵀ: the covariance, in the directions that the data see, for noise of 1. */
 double rd_seen(const rd_pseudoinverse *inverse, int a, int b);

@@ -7,7 +7,11 @@
  *
  * To go through all the residuals for each unknown is quadratic in the number of experiments. But
  * outside an unknown's own experiment p = H f, where f is its row of F. So each part is linear in
- * the products fₖ·fₗ, with coefficients that are the same for all unknowns and are summed once. */
+ * the products fₖ·fₗ, with coefficients that are the same for all unknowns and are summed once.
+ *
+ * Whitened rows (row_noise.h) are a part of their own, with infinite degrees of freedom. Their
+ * misfit is measured in every experiment for a shared unknown. For an experiment's own it is
+ * measured there, and elsewhere taken from the columns of H, in proportion to fₖ². */
 #include "runtime/stats/sandwich.h"
 
 #include <math.h>
@@ -15,12 +19,13 @@
 #include "runtime/base/blas.h"
 
 /* Pooled groups have one estimate if their noise is unstated, and another if stated. */
-enum { POOLED_UNSTATED, POOLED_STATED, SEPARATE, NOISE_KINDS };
+enum { POOLED_UNSTATED, POOLED_STATED, SEPARATE, WHITENED, NOISE_KINDS };
 
 typedef struct {
     double naive;
     double parts[NOISE_KINDS];
     double squares; /* Σ part² / degrees, over the separate groups */
+    double misfit;  /* what it adds to the whitened part */
 } tally;
 
 /* A tally of H f over all the groups, as coefficients of the products fₖ·fₗ for l ≤ k. */
@@ -31,17 +36,23 @@ typedef struct {
     double *image;     /* scratch: the form's matrix times the products */
 } summary;
 
-typedef struct {
+struct rd_sandwich_estimator {
     const rd_pseudoinverse *inverse;
     const rd_residuals *residuals;
     const rd_noise_estimate *noise;
+    rd_row_noise rows; /* zeros if there is none */
     int number_count;
     double pooled_degrees[SEPARATE];
     double *influence; /* scratch: p */
+    double *f;         /* scratch */
+    double *excess;    /* per column of H: its misfit, as a part of its whitened rows' squares */
     summary summary;   /* without products where it would cost more than it saves */
-} context;
+};
+typedef rd_sandwich_estimator context;
 
 static int noise_kind(const context *c, int group) {
+    if (c->rows.is_whitened && c->rows.is_whitened[group])
+        return WHITENED;
     if (!c->noise[group].is_pooled)
         return SEPARATE;
     const bool is_stated = c->residuals->groups[group].observed.has_stated_noise;
@@ -52,14 +63,48 @@ static int noise_kind(const context *c, int group) {
 static double weighted_product(const context *c, int group, const double *x, const double *y) {
     double sum = 0;
     const rd_residual_group *g = &c->residuals->groups[group];
-    for (size_t i = rd_group_begin(g); i < rd_group_end(g); i++)
+    const size_t first = rd_group_begin(g);
+    if (noise_kind(c, group) == WHITENED)
+        return rd_dot(rd_group_end(g) - first, x + first, y + first);
+    for (size_t i = first; i < rd_group_end(g); i++)
         sum += c->residuals->measures[i] * x[i] * y[i];
     return c->noise[group].variance * sum;
 }
 
-/* Adds the influence in some groups to the tally, or with a sign of −1 takes it out. */
-static void count_groups(const context *c, int first, int end, double sign, tally *total) {
-    for (int g = first; g < end; g++) {
+/* Σ xᵢ·yᵢ over the rows of an experiment that come after its groups'. */
+static double further_product(const context *c, int e, const double *x, const double *y) {
+    const rd_jacobian_block *block = &c->inverse->jacobian->blocks[e];
+    const int end_group = c->residuals->first_group[e + 1];
+    size_t first = block->first_row;
+    if (end_group > c->residuals->first_group[e])
+        first = rd_group_end(&c->residuals->groups[end_group - 1]);
+    return rd_dot(block->first_row + block->rows - first, x + first, y + first);
+}
+
+/* Σ pᵢ² over the whitened rows of an experiment. */
+static double whitened_squares(const context *c, int e, const double *p) {
+    double sum = further_product(c, e, p, p);
+    for (int g = c->residuals->first_group[e]; g < c->residuals->first_group[e + 1]; g++)
+        if (noise_kind(c, g) == WHITENED)
+            sum += weighted_product(c, g, p, p);
+    return sum;
+}
+
+/* What misfit adds to that. */
+static double misfit_of(const context *c, int e, const double *p) {
+    const double squares = c->rows.variance ? whitened_squares(c, e, p) : 0;
+    if (!(squares > 0))
+        return 0;
+    const double *own_rows = p + c->inverse->jacobian->blocks[e].first_row;
+    return c->rows.variance(c->rows.context, e, own_rows) - squares;
+}
+
+/* Adds the influence in an experiment to the tally, or with a sign of −1 takes it out. */
+static void count_experiment(const context *c, int e, double sign, tally *total) {
+    const double further = further_product(c, e, c->influence, c->influence);
+    total->naive += sign * further;
+    total->parts[WHITENED] += sign * further;
+    for (int g = c->residuals->first_group[e]; g < c->residuals->first_group[e + 1]; g++) {
         const rd_residual_group *group = &c->residuals->groups[g];
         const double *p = c->influence + rd_group_begin(group);
         total->naive += sign * rd_dot(rd_group_end(group) - rd_group_begin(group), p, p);
@@ -70,11 +115,18 @@ static void count_groups(const context *c, int first, int end, double sign, tall
     }
 }
 
-static tally tally_directly(const context *c, int j) {
+/* Sets some rows of the influence to H f. */
+static void set_shared_influence(const context *c, size_t first, size_t count) {
+    const rd_view h = rd_row_range(rd_whole(c->inverse->h), first, count);
+    rd_set_product(h, rd_vector(c->f, h.columns), rd_vector(c->influence + first, count));
+}
+
+static tally tally_directly(const context *c, rd_column_sum sum) {
     tally total = {0};
-    rd_set_shared_influence(c->inverse, j, 0, c->inverse->h.rows, c->influence);
-    rd_add_own_influence(c->inverse, j, c->influence);
-    count_groups(c, 0, c->residuals->group_count, 1, &total);
+    set_shared_influence(c, 0, c->inverse->h.rows);
+    rd_add_own_influence(c->inverse, sum, c->influence);
+    for (int e = 0; e < c->inverse->jacobian->block_count; e++)
+        count_experiment(c, e, 1, &total);
     return total;
 }
 
@@ -111,6 +163,15 @@ static void summarise_group(const context *c, int group) {
                    rd_whole(s->squares));
 }
 
+static void summarise_further_rows(const context *c, int e) {
+    const rd_matrix h = c->inverse->h;
+    double *coefficient = rd_column(c->summary.parts, WHITENED);
+    for (int k = 0; k < h.columns; k++)
+        for (int l = 0; l <= k; l++)
+            *coefficient++ +=
+                (l == k ? 1 : 2) * further_product(c, e, rd_column(h, k), rd_column(h, l));
+}
+
 static rd_status summarise(context *c, const rd_algebra *algebra) {
     const size_t count = count_products(c->inverse);
     c->summary = (summary){.parts = rd_matrix_new(algebra->pool, count, NOISE_KINDS),
@@ -124,17 +185,22 @@ static rd_status summarise(context *c, const rd_algebra *algebra) {
         summarise_group(c, g);
         status = rd_algebra_poll(algebra);
     }
+    for (int e = 0; e < c->inverse->jacobian->block_count; e++)
+        summarise_further_rows(c, e);
     return status;
 }
 
-static tally read_summary(const context *c, int j) {
-    const rd_matrix f = c->inverse->f;
+static tally read_summary(const context *c) {
     const summary *s = &c->summary;
+    tally total = {0};
     size_t count = 0;
-    for (int k = 0; k < f.columns; k++)
-        for (int l = 0; l <= k; l++)
-            s->products[count++] = rd_column(f, k)[j] * rd_column(f, l)[j];
-    tally total = {.naive = rd_seen_in_common(c->inverse, j)};
+    for (int k = 0; k < c->inverse->f.columns; k++)
+        for (int l = 0; l <= k; l++) {
+            s->products[count] = c->f[k] * c->f[l];
+            total.naive +=
+                (l == k ? 1 : 2) * rd_column(c->inverse->gram, k)[l] * s->products[count];
+            count++;
+        }
     const rd_view products = rd_vector(s->products, count);
     rd_set_product(rd_transposed(rd_whole(s->parts)), products,
                    rd_vector(total.parts, NOISE_KINDS));
@@ -151,54 +217,129 @@ static void raise_to_zero(tally *total) {
         total->parts[kind] = fmax(total->parts[kind], 0);
 }
 
-/* For an experiment's own unknown: the summary, with that experiment's part replaced. */
-static tally tally_by_summary(const context *c, int j) {
-    const int experiment = c->inverse->jacobian->owner[j];
-    const rd_jacobian_block *block = &c->inverse->jacobian->blocks[experiment];
-    const int first = c->residuals->first_group[experiment];
-    const int end = c->residuals->first_group[experiment + 1];
-    tally total = read_summary(c, j);
-    rd_set_shared_influence(c->inverse, j, block->first_row, block->rows, c->influence);
-    count_groups(c, first, end, -1, &total);
+/* The summary, with the parts of the experiments that own a term replaced. */
+static tally tally_by_summary(const context *c, rd_column_sum sum) {
+    tally total = read_summary(c);
+    for (int i = 0; i < sum.count; i++) {
+        const int e = rd_new_owner(c->inverse, sum, i);
+        if (e == RD_SHARED_COLUMN)
+            continue;
+        const rd_jacobian_block *block = &c->inverse->jacobian->blocks[e];
+        set_shared_influence(c, block->first_row, block->rows);
+        count_experiment(c, e, -1, &total);
+    }
     raise_to_zero(&total);
-    rd_add_own_influence(c->inverse, j, c->influence);
-    count_groups(c, first, end, 1, &total);
+    rd_add_own_influence(c->inverse, sum, c->influence);
+    for (int i = 0; i < sum.count; i++) {
+        const int e = rd_new_owner(c->inverse, sum, i);
+        if (e != RD_SHARED_COLUMN)
+            count_experiment(c, e, 1, &total);
+    }
     return total;
 }
 
+/* ---- Misfit ---- */
+
+static double misfit_everywhere(const context *c, const double *p) {
+    double misfit = 0;
+    for (int e = 0; e < c->inverse->jacobian->block_count; e++)
+        misfit += misfit_of(c, e, p);
+    return misfit;
+}
+
+static void measure_excess(const context *c) {
+    for (int k = 0; k < c->inverse->shared_rank; k++) {
+        const double *h = rd_column(c->inverse->h, k);
+        double squares = 0;
+        for (int e = 0; e < c->inverse->jacobian->block_count; e++)
+            squares += whitened_squares(c, e, h);
+        if (squares > 0)
+            c->excess[k] = misfit_everywhere(c, h) / squares;
+    }
+}
+
+/* For a sum with some experiment's own term. `squares` is its whitened part. */
+static double misfit_by_owners(const context *c, rd_column_sum sum, double squares) {
+    double misfit = 0;
+    for (int i = 0; i < sum.count; i++) {
+        const int e = rd_new_owner(c->inverse, sum, i);
+        if (e == RD_SHARED_COLUMN)
+            continue;
+        misfit += misfit_of(c, e, c->influence);
+        squares -= whitened_squares(c, e, c->influence);
+    }
+    double excess = 0, weight = 0;
+    for (int k = 0; k < c->inverse->shared_rank; k++) {
+        excess += c->f[k] * c->f[k] * c->excess[k];
+        weight += c->f[k] * c->f[k];
+    }
+    if (weight > 0 && squares > 0)
+        misfit += squares * excess / weight;
+    return misfit;
+}
+
+/* ---- The estimate ---- */
+
 static rd_sandwich sandwich_of(const context *c, tally total) {
-    rd_sandwich sandwich = {.variance = total.parts[SEPARATE], .naive = total.naive};
+    rd_sandwich sandwich = {.variance = total.parts[SEPARATE] + total.parts[WHITENED],
+                            .naive = total.naive,
+                            .widening = 1};
     for (int kind = 0; kind < SEPARATE; kind++) {
         sandwich.variance += total.parts[kind];
         total.squares += total.parts[kind] * total.parts[kind] / c->pooled_degrees[kind];
     }
+    if (sandwich.variance > 0)
+        sandwich.widening = sqrt(1 + total.misfit / sandwich.variance);
+    sandwich.variance += total.misfit;
     sandwich.degrees = INFINITY;
     if (total.squares > 0)
         sandwich.degrees = sandwich.variance * sandwich.variance / total.squares;
     return sandwich;
 }
 
-rd_status rd_estimate_variances(const rd_pseudoinverse *inverse, const rd_residuals *residuals,
-                                const rd_noise_estimate *noise, int count, rd_sandwich *sandwiches,
-                                const rd_algebra *algebra) {
-    context c = {.inverse = inverse,
-                 .residuals = residuals,
-                 .noise = noise,
-                 .number_count = count,
-                 .pooled_degrees = {1, 1},
-                 .influence = RD_NEW(algebra->pool, double, inverse->h.rows)};
+static bool has_own_term(const context *c, rd_column_sum sum) {
+    for (int i = 0; i < sum.count; i++)
+        if (c->inverse->jacobian->owner[sum.columns[i]] != RD_SHARED_COLUMN)
+            return true;
+    return false;
+}
+
+rd_sandwich rd_sandwich_of(const rd_sandwich_estimator *estimator, rd_column_sum sum) {
+    const context *c = estimator;
+    const bool is_owned = has_own_term(c, sum);
+    rd_find_shared_part(c->inverse, sum, c->f);
+    tally total =
+        is_owned && c->summary.products ? tally_by_summary(c, sum) : tally_directly(c, sum);
+    if (is_owned)
+        total.misfit = misfit_by_owners(c, sum, total.parts[WHITENED]);
+    else
+        total.misfit = misfit_everywhere(c, c->influence);
+    return sandwich_of(c, total);
+}
+
+rd_status rd_prepare_sandwich(const rd_pseudoinverse *inverse, const rd_residuals *residuals,
+                              const rd_noise_estimate *noise, const rd_row_noise *rows, int count,
+                              rd_sandwich_estimator **estimator, const rd_algebra *algebra) {
+    context *c = RD_NEW(algebra->pool, context, 1);
+    if (!c)
+        return rd_out_of_memory(algebra->error);
+    *c = (context){.inverse = inverse,
+                   .residuals = residuals,
+                   .noise = noise,
+                   .number_count = count,
+                   .pooled_degrees = {1, 1},
+                   .influence = RD_NEW(algebra->pool, double, inverse->h.rows),
+                   .f = RD_NEW(algebra->pool, double, inverse->h.columns),
+                   .excess = RD_NEW(algebra->pool, double, inverse->h.columns)};
     if (algebra->pool->failed)
         return rd_out_of_memory(algebra->error);
-    for (int g = 0; g < residuals->group_count; g++)
-        if (noise_kind(&c, g) != SEPARATE)
-            c.pooled_degrees[noise_kind(&c, g)] = noise[g].variance_degrees;
-    rd_status status = summary_pays(&c) ? summarise(&c, algebra) : RD_OK;
-    for (int j = 0; j < count && !status; j++) {
-        if (c.summary.products && inverse->jacobian->owner[j] != RD_SHARED_COLUMN)
-            sandwiches[j] = sandwich_of(&c, tally_by_summary(&c, j));
-        else
-            sandwiches[j] = sandwich_of(&c, tally_directly(&c, j));
-        status = rd_algebra_poll(algebra);
+    *estimator = c;
+    if (rows) {
+        c->rows = *rows;
+        measure_excess(c);
     }
-    return status;
+    for (int g = 0; g < residuals->group_count; g++)
+        if (noise_kind(c, g) < SEPARATE)
+            c->pooled_degrees[noise_kind(c, g)] = noise[g].variance_degrees;
+    return summary_pays(c) ? summarise(c, algebra) : RD_OK;
 }

@@ -1,21 +1,28 @@
-/* The sandwich estimate of the variance of each unknown, from the noise of the residuals that move
- * it. */
+/* The sandwich estimate of the variance of an unknown, or of a sum of some, from the noise of the
+ * residuals that move it. */
 #ifndef RD_SANDWICH_H
 #define RD_SANDWICH_H
 
 #include "runtime/stats/noise.h"
 #include "runtime/stats/pseudoinverse.h"
+#include "runtime/stats/row_noise.h"
 
 /* In the units of the scaled Jacobian. */
 typedef struct {
     double variance;
-    double degrees; /* of freedom of that variance */
-    double naive;   /* the variance if every residual had variance 1 */
+    double degrees;  /* of freedom of that variance */
+    double naive;    /* the variance if every residual had variance 1 */
+    double widening; /* of the standard error, by the misfit of whitened rows */
 } rd_sandwich;
 
-/* For the first `count` columns, which are the unknown numbers. `noise` is per group. */
-rd_status rd_estimate_variances(const rd_pseudoinverse *inverse, const rd_residuals *residuals,
-                                const rd_noise_estimate *noise, int count, rd_sandwich *sandwiches,
-                                const rd_algebra *algebra);
+/* It lies in the algebra's pool, and borrows its arguments. One thread at a time may use it. */
+typedef struct rd_sandwich_estimator rd_sandwich_estimator;
+
+/* The first `count` columns are the unknown numbers. `noise` is per group. `rows` may be null. */
+rd_status rd_prepare_sandwich(const rd_pseudoinverse *inverse, const rd_residuals *residuals,
+                              const rd_noise_estimate *noise, const rd_row_noise *rows, int count,
+                              rd_sandwich_estimator **estimator, const rd_algebra *algebra);
+
+rd_sandwich rd_sandwich_of(const rd_sandwich_estimator *estimator, rd_column_sum sum);
 
 #endif

@@ -6,6 +6,7 @@
  * With the noise of the residuals (noise.c), that gives each unknown's variance (sandwich.c). */
 #include "runtime/stats/uncertainty.h"
 
+#include <assert.h>
 #include <math.h>
 
 #include "runtime/infer/likelihood.h"
@@ -45,7 +46,7 @@ static const double near_in_errors = 0.1;
 static const double identifiable_factor = 10;
 static const double identifiable_part = 0.25;
 
-typedef struct {
+typedef struct rd_linear_model {
     const rd_problem *problem;
     const rd_unknowns *unknowns;
     const rd_residuals *residuals;
@@ -53,7 +54,11 @@ typedef struct {
     rd_solver_options solver;
     rd_jacobian jacobian;
     rd_pseudoinverse inverse;
-    double *leverage; /* per group: the degrees of freedom that the unknowns take */
+    const rd_row_noise *rows; /* may be null */
+    rd_sandwich_estimator *estimator;
+    double *weights;              /* scratch, per unknown number */
+    rd_noise_estimate *row_noise; /* scratch, per group */
+    double *leverage;             /* per group: the degrees of freedom that the unknowns take */
     rd_pool pool;
 } linear_model;
 
@@ -168,11 +173,36 @@ static void guess_leverage(linear_model *model) {
 
 /* ---- The intervals ---- */
 
-/* The error of A alone tilts a null direction towards unknown j by less than the floor times the
- * length of row j of the pseudoinverse. */
-static bool is_free(const rd_pseudoinverse *inverse, int j, rd_sandwich sandwich) {
+/* The error of A alone tilts a null direction towards a sum of unknowns by less than the floor
+ * times the length of the sum's influence. */
+static bool is_free(const rd_pseudoinverse *inverse, rd_column_sum sum, rd_sandwich sandwich) {
+    const double squares = rd_dot((size_t)sum.count, sum.weights, sum.weights);
     const double tilt = inverse->floor * inverse->floor * sandwich.naive;
-    return rd_unseen(inverse, j, j) > fmax(least_trace, fmin(tilt, largest_trace));
+    return rd_unseen_part(inverse, sum) >
+           fmax(least_trace * squares, fmin(tilt, largest_trace * squares));
+}
+
+static rd_spread find_spread(const linear_model *model, int count, const int *unknowns,
+                             const double *slopes, rd_sandwich *sandwich) {
+    for (int i = 0; i < count; i++)
+        model->weights[i] = slopes[i] / model->inverse.scale[unknowns[i]];
+    const rd_column_sum sum = {count, unknowns, model->weights};
+    *sandwich = rd_sandwich_of(model->estimator, sum);
+    rd_spread spread = {.standard_error = sqrt(sandwich->variance),
+                        .t = rd_student_95(sandwich->degrees),
+                        .widening = sandwich->widening,
+                        .resolution = resolution(model),
+                        .is_free = is_free(&model->inverse, sum, *sandwich)};
+    if (spread.is_free)
+        spread.standard_error = INFINITY;
+    return spread;
+}
+
+rd_spread rd_spread_of(const rd_uncertainty *uncertainty, int count, const int *unknowns,
+                       const double *slopes) {
+    assert(uncertainty->model && count <= uncertainty->model->unknowns->number_count);
+    rd_sandwich sandwich;
+    return find_spread(uncertainty->model, count, unknowns, slopes, &sandwich);
 }
 
 static bool is_at_bound(rd_range range, double value, double standard_error) {
@@ -207,30 +237,46 @@ static void set_limits(rd_interval *interval, rd_range range, double value, doub
     interval->high = fmin(limits.upper, range.upper);
 }
 
+/* Of a weighted residual. A whitened one has variance 1, whatever its measure. */
+static double typical_variance(const linear_model *model, const rd_noise_estimate *noise,
+                               double *degrees) {
+    for (int g = 0; g < model->residuals->group_count; g++) {
+        model->row_noise[g] = noise[g];
+        if (!model->rows || !model->rows->is_whitened[g])
+            continue;
+        const rd_sums sums = rd_group_fitted(&model->residuals->groups[g]);
+        model->row_noise[g].variance = sums.measure > 0 ? (double)sums.points / sums.measure : 1;
+        model->row_noise[g].variance_degrees = INFINITY;
+    }
+    return rd_typical_variance(model->residuals, model->row_noise, degrees);
+}
+
 /* Estimates the noise, and sets what needs no Jacobian. Returns the typical variance. */
 static double set_noise_and_thresholds(const linear_model *model, rd_uncertainty *result) {
     result->degrees = rd_estimate_noise(model->residuals, model->leverage, result->noise);
     double degrees;
-    const double variance = rd_typical_variance(model->residuals, result->noise, &degrees);
+    const double variance = typical_variance(model, result->noise, &degrees);
     const double t = rd_student_95(degrees);
     for (int j = 0; j < model->unknowns->number_count; j++) {
         const rd_unknown *number = &model->unknowns->numbers[j];
         result->intervals[j] = (rd_interval){
             .at_bound = is_at_bound(number->range, model->values[number->first], INFINITY),
-            .rise = variance * t * t / 2};
+            .rise = variance * t * t / 2,
+            .widening = 1};
     }
     return variance;
 }
 
-static void set_interval(const linear_model *model, int j, rd_sandwich sandwich,
-                         rd_interval *interval) {
+static void set_interval(const linear_model *model, int j, rd_interval *interval) {
     const rd_unknown *number = &model->unknowns->numbers[j];
     const double value = model->values[number->first];
-    const double t = rd_student_95(sandwich.degrees);
-    interval->is_free = is_free(&model->inverse, j, sandwich);
-    interval->standard_error = INFINITY;
-    if (!interval->is_free)
-        interval->standard_error = sqrt(sandwich.variance) / model->inverse.scale[j];
+    const double slope = 1;
+    rd_sandwich sandwich;
+    const rd_spread spread = find_spread(model, 1, &j, &slope, &sandwich);
+    const double t = spread.t;
+    interval->is_free = spread.is_free;
+    interval->standard_error = spread.standard_error;
+    interval->widening = spread.widening;
     interval->at_bound = is_at_bound(number->range, value, interval->standard_error);
     if (sandwich.naive > 0)
         interval->rise = sandwich.variance / sandwich.naive * t * t / 2;
@@ -241,16 +287,21 @@ static void set_interval(const linear_model *model, int j, rd_sandwich sandwich,
 static rd_status set_intervals(linear_model *model, rd_uncertainty *result,
                                const rd_algebra *algebra) {
     const int count = model->unknowns->number_count;
-    rd_sandwich *sandwiches = RD_NEW(&model->pool, rd_sandwich, count);
-    if (!sandwiches)
-        return rd_out_of_memory(algebra->error);
-    rd_status status = rd_estimate_variances(&model->inverse, model->residuals, result->noise,
-                                             count, sandwiches, algebra);
+    rd_status status = rd_prepare_sandwich(&model->inverse, model->residuals, result->noise,
+                                           model->rows, count, &model->estimator, algebra);
     for (int j = 0; j < count && !status; j++) {
-        set_interval(model, j, sandwiches[j], &result->intervals[j]);
+        set_interval(model, j, &result->intervals[j]);
         status = rd_algebra_poll(algebra);
     }
     return status;
+}
+
+/* The geometric mean over the unknown numbers. */
+static double typical_widening(const linear_model *model, const rd_uncertainty *result) {
+    double sum = 0;
+    for (int j = 0; j < model->unknowns->number_count; j++)
+        sum += log(result->intervals[j].widening);
+    return exp(sum / model->unknowns->number_count);
 }
 
 static rd_status estimate_with_jacobian(linear_model *model, rd_uncertainty *result,
@@ -267,7 +318,8 @@ static rd_status estimate_with_jacobian(linear_model *model, rd_uncertainty *res
     status = set_intervals(model, result, &algebra);
     if (status)
         return status;
-    return rd_find_combinations(model->unknowns, model->values, &model->inverse, variance, result,
+    const double widened = variance * pow(typical_widening(model, result), 2);
+    return rd_find_combinations(model->unknowns, model->values, &model->inverse, widened, result,
                                 &algebra);
 }
 
@@ -293,28 +345,45 @@ static rd_status estimate(linear_model *model, const rd_outcome *outcome, rd_unc
     return RD_OK;
 }
 
+static void free_model(rd_uncertainty *uncertainty) {
+    if (!uncertainty->model)
+        return;
+    rd_jacobian_free(&uncertainty->model->jacobian);
+    rd_pool_free(&uncertainty->model->pool);
+    uncertainty->model = NULL;
+}
+
 rd_status rd_estimate_uncertainty(const rd_residuals *residuals, const rd_outcome *outcome,
                                   const double *values, const rd_solver_options *solver,
-                                  rd_uncertainty *result, rd_error *error) {
+                                  const rd_row_noise *rows, rd_uncertainty *result,
+                                  rd_error *error) {
     *result = (rd_uncertainty){0};
     RD_REQUIRE(residuals->measures, error);
-    linear_model model = {.problem = residuals->problem,
-                          .unknowns = rd_unknowns_of(residuals->problem),
-                          .residuals = residuals,
-                          .values = values,
-                          .solver = rd_with_defaults(residuals->problem, *solver)};
-    model.leverage = RD_NEW(&model.pool, double, residuals->group_count);
+    linear_model *model = RD_NEW(&result->pool, linear_model, 1);
+    if (!model)
+        return rd_out_of_memory(error);
+    *model = (linear_model){.problem = residuals->problem,
+                            .unknowns = rd_unknowns_of(residuals->problem),
+                            .residuals = residuals,
+                            .values = values,
+                            .rows = rows,
+                            .solver = rd_with_defaults(residuals->problem, *solver)};
+    model->leverage = RD_NEW(&model->pool, double, residuals->group_count);
+    model->row_noise = RD_NEW(&model->pool, rd_noise_estimate, residuals->group_count);
+    model->weights = RD_NEW(&model->pool, double, model->unknowns->number_count);
+    result->model = model;
     result->noise = RD_NEW(&result->pool, rd_noise_estimate, residuals->group_count);
-    result->intervals = RD_NEW(&result->pool, rd_interval, model.unknowns->number_count);
-    const bool has_room = !result->pool.failed && !model.pool.failed && lay_out(&model);
+    result->intervals = RD_NEW(&result->pool, rd_interval, model->unknowns->number_count);
+    const bool has_room = !result->pool.failed && !model->pool.failed && lay_out(model);
     const rd_status status =
-        has_room ? estimate(&model, outcome, result, error) : rd_out_of_memory(error);
-    rd_jacobian_free(&model.jacobian);
-    rd_pool_free(&model.pool);
+        has_room ? estimate(model, outcome, result, error) : rd_out_of_memory(error);
+    if (status || result->obstacle)
+        free_model(result);
     return status;
 }
 
 void rd_uncertainty_free(rd_uncertainty *uncertainty) {
+    free_model(uncertainty);
     rd_pool_free(&uncertainty->pool);
     *uncertainty = (rd_uncertainty){0};
 }

@@ -3,6 +3,7 @@
 #define RD_UNCERTAINTY_H
 
 #include "runtime/stats/noise.h"
+#include "runtime/stats/row_noise.h"
 
 typedef struct {
     bool at_bound;
@@ -11,7 +12,8 @@ typedef struct {
     double rise;
     /* The rest only where intervals are available. */
     double low, high, standard_error;
-    bool is_free; /* other unknowns can make up for any small change of it */
+    double widening; /* the factor by which misfit has raised the standard error (row_noise.h) */
+    bool is_free;    /* other unknowns can make up for any small change of it */
     bool is_identifiable;
 } rd_interval;
 
@@ -30,15 +32,33 @@ typedef struct {
     rd_interval *intervals;   /* per unknown number */
     int combination_count;
     rd_combination *combinations;
+    struct rd_linear_model *model; /* for rd_spread_of; null if there is an obstacle */
     rd_pool pool;
 } rd_uncertainty;
 
 /* `residuals`, with its measures, and `outcome` are from an evaluation at the best values. Where
  * the intervals cost too much, fail numerically or are interrupted, the status is still RD_OK, and
- * the obstacle says so. Free the result whatever the status. */
+ * the obstacle says so. `rows` may be null. The result borrows `residuals`. Free it whatever the
+ * status. */
 rd_status rd_estimate_uncertainty(const rd_residuals *residuals, const rd_outcome *outcome,
                                   const double *values, const rd_solver_options *solver,
-                                  rd_uncertainty *uncertainty, rd_error *error);
+                                  const rd_row_noise *rows, rd_uncertainty *uncertainty,
+                                  rd_error *error);
 void rd_uncertainty_free(rd_uncertainty *uncertainty);
+
+/* How well the data determine a function of the unknown numbers. Its 95% interval reaches
+ * t·standard_error either way, and no less than resolution·|value|. */
+typedef struct {
+    double standard_error; /* infinite if it is free */
+    double t;              /* Student's */
+    double widening;
+    double resolution; /* the relative error that the solver alone may cause */
+    bool is_free;      /* it changes along a direction that the data do not see */
+} rd_spread;
+
+/* For a function with these slopes by `count` different unknowns, given as indices among the
+ * unknown numbers. There must be no obstacle. One thread at a time. */
+rd_spread rd_spread_of(const rd_uncertainty *uncertainty, int count, const int *unknowns,
+                       const double *slopes);
 
 #endif

@@ -111,12 +111,34 @@ static void assert_near(double found, double expected) {
         fail_msg("%.12g is not %.12g", found, expected);
 }
 
+static double *shared_influence(sample *s, const rd_pseudoinverse *inverse, rd_column_sum sum) {
+    double *f = RD_NEW(&s->jacobian.pool, double, inverse->h.columns);
+    double *influence = RD_NEW(&s->jacobian.pool, double, inverse->h.rows);
+    rd_find_shared_part(inverse, sum, f);
+    rd_set_product(rd_whole(inverse->h), rd_vector(f, (size_t)inverse->h.columns),
+                   rd_vector(influence, inverse->h.rows));
+    return influence;
+}
+
+/* Of 2·a − 3·b. */
+static void check_difference(sample *s, const rd_pseudoinverse *inverse, int a, int b) {
+    const rd_column_sum sum = {2, (int[]){a, b}, (double[]){2, -3}};
+    double *influence = shared_influence(s, inverse, sum);
+    rd_add_own_influence(inverse, sum, influence);
+    for (int i = 0; i < (int)s->dense.rows; i++)
+        assert_near(influence[i],
+                    2 * rd_column(s->inverse, i)[a] - 3 * rd_column(s->inverse, i)[b]);
+    assert_near(rd_unseen_part(inverse, sum), 4 * rd_unseen(inverse, a, a) -
+                                                  12 * rd_unseen(inverse, a, b) +
+                                                  9 * rd_unseen(inverse, b, b));
+}
+
 static void check_row(sample *s, const rd_pseudoinverse *inverse, int a) {
     const int rows = (int)s->dense.rows;
-    double *influence = RD_NEW(&s->jacobian.pool, double, rows);
-    rd_set_shared_influence(inverse, a, 0, (size_t)rows, influence);
+    const rd_column_sum sum = {1, &a, (double[]){1}};
+    double *influence = shared_influence(s, inverse, sum);
     assert_near(rd_seen_in_common(inverse, a), rd_dot((size_t)rows, influence, influence));
-    rd_add_own_influence(inverse, a, influence);
+    rd_add_own_influence(inverse, sum, influence);
     for (int i = 0; i < rows; i++)
         assert_near(influence[i], rd_column(s->inverse, i)[a]);
     for (int b = 0; b < s->dense.columns; b++) {
@@ -127,6 +149,8 @@ static void check_row(sample *s, const rd_pseudoinverse *inverse, int a) {
         }
         assert_near(rd_seen(inverse, a, b), seen);
         assert_near(rd_unseen(inverse, a, b), unseen);
+        if (b != a)
+            check_difference(s, inverse, a, b);
     }
 }
 
