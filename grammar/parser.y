@@ -101,6 +101,7 @@ static rdc_syntax *chain(rdc_context *context, rdc_span span, rdc_syntax *a, cha
 %token PIXEL "pixel" FROM "from" TO "to" EVERY "every" AXIS "axis" TIMES "times" FRAMES "frames"
 %token CHANNEL "channel" SLICE "slice" MEAN "mean" BIN "bin" NOISE "noise" GAIN "gain" PER "per"
 %token FRAME "frame" BLUR "blur" RELAXED "relaxed" SIGNED "signed" INTEGRAL "integral" HOLD "hold"
+%token EXACT "exact" SHIFT "shift"
 %token PARAM "param" LET "let" DIFFUSION "diffusion" INITIAL "initial" INPUT "input"
 %token VOLUME "volume" DEFAULT "default" DOMAIN "domain" TIME "time" AT "at" DATA "data"
 %token OBSERVE "observe" OUTPUT "output" OBJECTIVE "objective" ASSUMPTIONS "assumptions"
@@ -237,6 +238,7 @@ data_option:
 | "bin" expr            { OPTION(BIN, @$, ONE($2)); }
 | "mean"                { OPTION(MEAN, @$, NONE); }
 | "hold"                { OPTION(HOLD, @$, NONE); }
+| "exact"               { OPTION(EXACT, @$, NONE); }
 
 comparison: expr { s->value = $1; } | expr "~" expr { s->value = $1; s->values = ONE($3); }
 
@@ -246,6 +248,7 @@ observe_option:
 | "noise" expr          { OPTION(NOISE, @$, ONE($2)); }
 | "blur" measure        { OPTION(BLUR, @$, ONE($2)); }
 | "gain" "per" "frame"  { OPTION(GAIN, @$, NONE); }
+| "shift" "per" "frame" { OPTION(SHIFT, @$, NONE); }
 
 measure: expr | expr UNIT { $$ = node(context, RDC_SYNTAX_MEASURE, @$, $2, ONE($1)); }
 measures: measure { $$ = ONE($1); } | measures "," measure { $$ = $1; PUSH($$, $3); }

@@ -11,7 +11,7 @@
 #ifndef RD_ABI_H
 #define RD_ABI_H
 
-#define RD_ABI_VERSION 3
+#define RD_ABI_VERSION 4
 
 /* Kernels work on blocks: entry i of lane (cell) l is block[i * RD_LANES + l]. */
 #define RD_LANES 8
@@ -46,7 +46,8 @@ typedef struct {
     const rd_operand *operands;
     double constant;
     void (*value)(int n, const double *const *a, double *out);
-    /* The derivative by operand i, a parameter or a species, at each point. Null if it has none. */
+    /* The derivative by operand i, a parameter, a species or data, at each point. Null if `value`
+     * is, or if there is no such operand. */
     void (*partial)(int i, int n, const double *const *a, double *out);
     const char *text;
     rd_place place;
@@ -166,6 +167,7 @@ typedef struct {
     double lower, upper; /* if unknown */
     int has_start;       /* the model states the value; else it is the middle of the range */
     rd_place place;      /* for a missing value, where its owner is first named */
+    int experiment;      /* the one that declares it, counted from 1; else 0 */
 } rd_parameter;
 
 typedef struct {
@@ -176,6 +178,12 @@ typedef struct {
     double smooth; /* µm; 0 if not given */
     rd_place place;
 } rd_initial;
+
+/* `param NAME = field`. Expressions read it as they read data. */
+typedef struct {
+    const char *name; /* EXPERIMENT.NAME, unless it is shared */
+    rd_initial field;
+} rd_named_field;
 
 /* ---- Experiments ---- */
 
@@ -196,6 +204,9 @@ typedef struct {
     int mean, bin;
     int hold; /* each value lasts until the next */
     rd_place place;
+    int is_exact; /* its pixels are known without error */
+    /* Null, or the table has only the rows with this value in this column. */
+    const char *key_column, *key_value;
 } rd_data_spec;
 
 typedef enum {
@@ -206,11 +217,12 @@ typedef enum {
 
 /* `movie`, `run.signal` or `run.strain == "wt"` in an expression. */
 typedef struct {
-    int data;           /* index into rd_experiment_spec.data */
+    int data;           /* index into rd_experiment_spec.data; −1 for a named field */
     const char *column; /* null if none is named */
     rd_column_reading reading;
     const char *text; /* to match */
     rd_place place;
+    int field; /* for a named field, its index in rd_experiment_spec.fields */
 } rd_column_spec;
 
 typedef enum {
@@ -253,10 +265,10 @@ typedef struct {
     const char *label;           /* distinct within an experiment */
     int table;                   /* for `observe TABLE`, its index in data; else −1 */
     const rd_expr *data, *model; /* null for `observe TABLE` */
-    const rd_expr *noise;        /* null, or of known parameters, data, position and time */
+    const rd_expr *noise;        /* null, or of what `model` may read */
     const rd_expr *blur;         /* null, or a length of parameters */
     const rd_expr *where;        /* null, or of known parameters, data, position and time */
-    int gain_per_frame;
+    int gain_per_frame, shift_per_frame;
     rd_place place;
 } rd_observation_spec;
 
@@ -295,6 +307,9 @@ typedef struct {
     const rd_observation_spec *observations;
     const rd_output_spec *outputs;
     rd_place place;
+    int field_count;
+    const rd_named_field *fields;
+    int population; /* the `experiment each` that made it, counted from 1; else 0 */
 } rd_experiment_spec;
 
 typedef struct {

@@ -152,7 +152,7 @@ static bool shares_much(rdc_graph *graph, rdc_partials partials) {
 }
 
 static const char *partial_function(const operands *o, rdc_expr *expr) {
-    const unsigned by = RDC_READS(RDC_PARAMETER) | RDC_READS(RDC_SPECIES);
+    const unsigned by = RDC_READS(RDC_PARAMETER) | RDC_READS(RDC_SPECIES) | RDC_READS(RDC_COLUMN);
     rdc_writer *w = o->writer;
     if (!(expr->reads & by))
         return "0";

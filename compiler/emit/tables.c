@@ -82,6 +82,7 @@ static const char *parameter(tables *t, const rdc_parameter *p) {
     real(&r, "lower", p->entry.lower);
     real(&r, "upper", p->entry.upper);
     whole(&r, "has_start", p->entry.has_start);
+    whole(&r, "experiment", p->experiment + 1);
     return finish_at(t, &r, p->span);
 }
 
@@ -264,6 +265,7 @@ static const char *data(tables *t, const rdc_data *d) {
     whole(&r, "mean", s->mean);
     whole(&r, "bin", s->bin);
     whole(&r, "hold", s->hold);
+    whole(&r, "is_exact", s->is_exact);
     return finish_at(t, &r, d->span);
 }
 
@@ -309,6 +311,7 @@ static const char *observation(tables *t, const rdc_observation *o) {
     formula(t, &r, "blur", o->blur);
     formula(t, &r, "where", o->where);
     whole(&r, "gain_per_frame", o->gain_per_frame);
+    whole(&r, "shift_per_frame", o->shift_per_frame);
     return finish_at(t, &r, o->span);
 }
 

@@ -94,7 +94,7 @@ typedef struct {
     const char *label;
     int table; /* index into the experiment's data, or −1 */
     rdc_formula data, model, noise, blur, where;
-    bool gain_per_frame;
+    bool gain_per_frame, shift_per_frame;
     rdc_span span;
 } rdc_observation;
 

@@ -62,6 +62,7 @@ static void read_options(rdc_resolver *r, rdc_scope *scope, const rdc_statement 
     const rdc_option *where = rdc_find_option(s, RDC_OPTION_WHERE);
     unsigned fixed = RDC_OF_PLACE | RDC_ONLY_KNOWN;
     o->gain_per_frame = rdc_find_option(s, RDC_OPTION_GAIN);
+    o->shift_per_frame = rdc_find_option(s, RDC_OPTION_SHIFT);
     if (noise) {
         o->noise = rdc_lower_formula(r, scope, noise->values.items[0], fixed, "'noise'");
         if (o->noise.expr->op == RDC_NUMBER && !(o->noise.expr->number > 0))

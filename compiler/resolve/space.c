@@ -120,6 +120,9 @@ static void read_data_option(rdc_resolver *r, rdc_scope *scope, const rdc_option
     case RDC_OPTION_HOLD:
         spec->hold = 1;
         break;
+    case RDC_OPTION_EXACT:
+        spec->is_exact = 1;
+        break;
     default:
         spec->mean = 1;
     }
