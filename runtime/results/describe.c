@@ -28,6 +28,7 @@ static const char *immobile_species(const rd_problem *problem, const double *val
     return NULL;
 }
 
+/* The theorem is about all networks of a class, so being outside it is no fault of this run. */
 static json_t *describe_guarantee(const rd_problem *problem, const double *values) {
     const rd_network *network = &problem->model->network;
     const char *immobile = immobile_species(problem, values);
@@ -41,9 +42,9 @@ static json_t *describe_guarantee(const rd_problem *problem, const double *value
         reasons = json_sprintf("%s%s", relaxed, uncertified);
     json_t *sentence = json_null();
     if (json_string_length(reasons) > 0)
-        sentence = json_sprintf(
-            "The paper's guarantee that a solution exists does not cover this model: %s.",
-            json_string_value(reasons) + strlen("; "));
+        sentence = json_sprintf("A note on theory, not a fault: the paper's existence guarantee is "
+                                "for a narrower class of models (here %s).",
+                                json_string_value(reasons) + strlen("; "));
     json_decref(reasons);
     return sentence;
 }
@@ -125,6 +126,23 @@ static void describe_field(json_t *record, const rd_field *field, const rd_grid 
     rd_json_set_number(record, "maximum", maximum);
 }
 
+void rd_describe_unit(json_t *record, rd_unit unit) {
+    const rd_unit_name name = rd_name_unit(unit);
+    if (name.text[0])
+        rd_json_set(record, "unit", json_string(name.text));
+}
+
+static void describe_units(json_t *parameters, const rd_problem *problem) {
+    rd_pool pool = {0};
+    const rd_unit *units = rd_infer_units(problem, &pool);
+    for (int p = 0; units && p < problem->model->parameter_count; p++) {
+        json_t *record = json_object_get(parameters, problem->model->parameters[p].name);
+        if (record)
+            rd_describe_unit(record, units[p]);
+    }
+    rd_pool_free(&pool);
+}
+
 void rd_describe_values(json_t *result, const rd_problem *problem, const double *values,
                         const double *gradient) {
     const rd_model *model = problem->model;
@@ -143,6 +161,7 @@ void rd_describe_values(json_t *result, const rd_problem *problem, const double 
         if (gradient)
             rd_json_set_number(record, "gradient", gradient[p]);
     }
+    describe_units(parameters, problem);
     json_t *fields = rd_json_child(result, "fields");
     for (int f = 0; f < problem->field_count; f++) {
         const rd_field *field = &problem->fields[f];

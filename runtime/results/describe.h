@@ -3,6 +3,7 @@
 #define RD_DESCRIBE_H
 
 #include "runtime/infer/objective.h"
+#include "runtime/problem/units.h"
 #include "runtime/results/json.h"
 #include "runtime/stats/residuals.h"
 
@@ -12,6 +13,9 @@ json_t *rd_describe_field_name(const rd_problem *problem, int field);
 
 /* Adds `guarantee`, `network`, `times` and `experiments`. */
 void rd_describe_problem(json_t *result, const rd_problem *problem, const double *values);
+
+/* Sets `unit`, unless all its powers are 0. */
+void rd_describe_unit(json_t *record, rd_unit unit);
 
 /* Adds `parameters` and `fields`. The gradient may be null. */
 void rd_describe_values(json_t *result, const rd_problem *problem, const double *values,

@@ -3,6 +3,7 @@
 #include <math.h>
 
 #include "runtime/base/clock.h"
+#include "runtime/results/describe_derived.h"
 #include "runtime/results/describe_fit.h"
 
 rd_fit_options rd_job_fit_options(const rd_job *job, const rd_team *team) {
@@ -110,6 +111,7 @@ rd_status rd_job_judge(rd_job *job) {
     rd_describe_verdict(result->document, &verdict);
     rd_json_set(result->document, "grade", json_string(rd_grade_name(result->grade)));
     rd_describe_evidence(result->document, &evidence);
+    rd_describe_derived(result->document, &evidence);
     if (result->is_interrupted)
         rd_describe_ending(result->document, RD_FIT_INTERRUPTED);
     if (job->writer && !job->model->loaded.unit)
