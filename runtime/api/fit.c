@@ -76,7 +76,9 @@ static rd_status define_fit(fit_call *call, rd_sim_kept_fit *fit) {
     const double *start = sim->values;
     fit->starts = options->starts;
     fit->seed = options->seed ? options->seed : DEFAULT_SEED;
+    fit->is_literal = options->literal != 0;
     if (options->resume) {
+        fit->is_literal = sim->fit->is_literal;
         start = sim->fit->start;
         fit->starts = sim->fit->starts;
         fit->seed = sim->fit->seed;
@@ -104,6 +106,8 @@ static json_t *defining_options(const rd_sim *sim, const rd_sim_kept_fit *fit) {
         add_option(options, "--tol", json_sprintf("%.17g", sim->evaluations.solver.tolerance));
     if (fit->starts > 0)
         add_option(options, "--starts", json_sprintf("%d", fit->starts));
+    if (fit->is_literal)
+        add_option(options, "--literal", json_string(""));
     if (fit->seed != DEFAULT_SEED)
         add_option(options, "--seed", json_sprintf("%llu", (unsigned long long)fit->seed));
     return options;
@@ -139,6 +143,7 @@ static rd_status run_study(fit_call *call, rd_sim_kept_fit *fit) {
                                 .listener = {.context = call, .note = on_note},
                                 .destination = folder ? &destination : NULL,
                                 .starts = fit->starts,
+                                .is_literal = fit->is_literal,
                                 .max_evaluations = call->options.max_evaluations,
                                 .max_seconds = call->options.max_seconds};
     options.solver.interrupt = &sim->is_cancelled;

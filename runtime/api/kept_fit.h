@@ -10,6 +10,7 @@ struct rd_sim_kept_fit {
     double *start;
     int starts;
     uint64_t seed;
+    bool is_literal;
     char *folder; /* the absolute path that it was saved in, or null */
 
     rd_result result;

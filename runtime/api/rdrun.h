@@ -116,6 +116,8 @@ typedef struct {
      * status are refused here, and it must not be freed. */
     int (*progress)(void *context, const rd_sim_progress *progress);
     void *context;
+
+    int literal; /* non-zero to take all data as exact, as --literal; a resumed fit keeps its own */
 } rd_sim_fit_options;
 
 /* Fits the unknowns, starting from the present values, which then become the estimate. Null options

@@ -95,6 +95,7 @@ static rd_status run_study(cli_session *session, rd_study_model *models,
                                       .starts = given->starts,
                                       .max_evaluations = given->max_evaluations,
                                       .max_seconds = given->max_seconds,
+                                      .is_literal = given->literal,
                                       .saved = session->saved,
                                       .profile_count = given->param_count,
                                       .profile_names = given->params};

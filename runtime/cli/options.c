@@ -43,6 +43,7 @@ typedef enum {
     MAX_EVALS,
     MAX_TIME,
     HOLDOUT,
+    LITERAL,
     RESUME,
     OUTPUT,
     FORCE,
@@ -73,6 +74,8 @@ static const rd_option table[OPTION_COUNT] = {
     [MAX_TIME] = {"--max-time", "TIME", FITTING, .help = "stop a fit after this long"},
     [HOLDOUT] = {"--holdout", "FRACTION", FITTING | DEFINES_FIT,
                  .help = "predict this part of the frames, the last"},
+    [LITERAL] = {"--literal", NULL, FITTING | DEFINES_FIT,
+                 .help = "take all data as exact, and learn no noise"},
     [RESUME] = {"--resume", "DIR", RESUMING, .help = "go on with the fit in this result folder"},
     [OUTPUT] = {"-o", "DIR", RUNNING, .help = "result folder; by default a new one in results/",
                 .alias = "--output"},
@@ -251,10 +254,10 @@ static const char *apply(cli_options *options, option_id id, const char *text) {
     case SEED:
         return unless(read_seed(text, &options->seed), "a whole number, 0 or more");
     default: {
-        bool *flags[OPTION_COUNT] = {
-            [CHECK] = &options->check,    [FORCE] = &options->force, [RELAX] = &options->load.relax,
-            [JSON] = &options->json,      [QUIET] = &options->quiet, [HELP] = &options->help,
-            [VERSION] = &options->version};
+        bool *flags[OPTION_COUNT] = {[CHECK] = &options->check,      [FORCE] = &options->force,
+                                     [RELAX] = &options->load.relax, [JSON] = &options->json,
+                                     [QUIET] = &options->quiet,      [HELP] = &options->help,
+                                     [VERSION] = &options->version,  [LITERAL] = &options->literal};
         if (flags[id])
             *flags[id] = true;
         return NULL;

@@ -24,7 +24,7 @@ typedef struct {
     int operand_count;
     const char **operands; /* models, or the file of `info` */
     const char *output, *resume;
-    bool help, version, json, quiet, force, check;
+    bool help, version, json, quiet, force, check, literal;
     rd_load_options load;
     rd_solver_options solver;
     rd_backend backend;

@@ -37,7 +37,8 @@ bool rd_normaliser_varies(const rd_problem *problem) {
     for (int i = 0; i < problem->experiment_count; i++) {
         const rd_experiment *experiment = &problem->experiments[i];
         for (int j = 0; j < experiment->observation_count; j++)
-            if (rd_noise_normaliser_varies(problem->model, &experiment->observations[j].spec))
+            if (rd_noise_normaliser_varies(problem->model, experiment->series,
+                                           &experiment->observations[j].spec))
                 return true;
     }
     return false;

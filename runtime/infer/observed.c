@@ -47,13 +47,15 @@ rd_observed *rd_list_observed(const rd_problem *problem, int *count, rd_pool *po
         return NULL;
     rd_observed *next = list;
     size_t first = 0;
-    for (int e = 0; e < problem->experiment_count; e++)
+    for (int e = 0; e < problem->experiment_count; e++) {
         for (int i = 0; i < problem->experiments[e].observation_count; i++, next++) {
             *next = describe(problem, e, i, first, pool);
             if (pool->failed || !next->frame_start)
                 return NULL;
             first = next->frame_start[next->fitted_count];
         }
+        first += problem->experiments[e].added_residuals;
+    }
     return list;
 }
 

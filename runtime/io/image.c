@@ -269,6 +269,7 @@ static rd_status allocate(reading *in, rd_image *image, rd_error *error) {
     bool averages = in->mean || in->bin[0] > 1, compares = in->channel_count > 1;
     bool is_wide = averages || (!in->is_mask && info->bits > (info->is_float ? 32 : 24));
     size_t bytes = frame * (size_t)image->frames * (is_wide ? sizeof(double) : sizeof(float));
+    const bool keeps_brightest = averages && !info->is_float;
     size_t working = (1 + compares) * in->plane_size + (averages ? plane : 0);
     if (check_memory(in, (double)bytes + (double)(working * sizeof(double)), error))
         return error->status;
@@ -279,7 +280,9 @@ static rd_status allocate(reading *in, rd_image *image, rd_error *error) {
         image->wide = rd_pool_alloc(&image->pool, bytes, 1);
     else
         image->narrow = rd_pool_alloc(&image->pool, bytes, 1);
-    if (in->pool.failed || (!image->wide && !image->narrow))
+    if (keeps_brightest)
+        image->brightest = RD_NEW(&image->pool, float, frame *(size_t)image->frames);
+    if (in->pool.failed || image->pool.failed)
         return rd_fail(error, RD_BAD_INPUT, "out of memory reading '%s'", in->series.name);
     return RD_OK;
 }
@@ -357,7 +360,9 @@ static void count_saturated(const reading *in, rd_image *image) {
     image->saturated = in->peak == image->saturation && info->bits >= 8 ? in->at_peak : 0;
 }
 
-static void add_to_average(const reading *in, const rd_image *image, double *sums) {
+static void add_to_average(const reading *in, const rd_image *image, size_t start) {
+    double *sums = image->wide + start;
+    float *brightest = image->brightest ? image->brightest + start : NULL;
     size_t width = (size_t)image->size[0];
     for (int y = 0; y < image->size[1] * in->bin[1]; y++) {
         const double *value = in->plane + (size_t)y * (size_t)in->series.info.width;
@@ -366,6 +371,8 @@ static void add_to_average(const reading *in, const rd_image *image, double *sum
             for (int k = 0; k < in->bin[0]; k++, value++) {
                 sums[i] += isnan(*value) ? 0 : *value;
                 in->counts[i] += !isnan(*value);
+                if (brightest && *value > brightest[i])
+                    brightest[i] = (float)*value;
             }
         }
     }
@@ -381,7 +388,7 @@ static rd_status make_plane(reading *in, rd_image *image, int frame, int slice, 
             return error->status;
         inspect(in);
         if (in->counts)
-            add_to_average(in, image, image->wide + start);
+            add_to_average(in, image, start);
     }
     if (image->narrow) {
 #pragma omp simd

@@ -54,6 +54,7 @@ typedef struct {
     double *wide;          /* ...in which case they are here */
     size_t saturated;      /* kept pixels, before binning, at the limit of the camera or the type */
     double saturation;     /* that limit */
+    float *brightest;      /* of whole numbers that were averaged: the largest behind each value */
     rd_pool pool;
 } rd_image;
 
@@ -71,6 +72,13 @@ void rd_image_free(rd_image *image);
 
 static inline double rd_image_value(const rd_image *image, size_t index) {
     return image->wide ? image->wide[index] : image->narrow[index];
+}
+
+/* Whether a pixel behind this value is saturated. */
+static inline bool rd_image_is_saturated(const rd_image *image, size_t index) {
+    const double brightest =
+        image->brightest ? image->brightest[index] : rd_image_value(image, index);
+    return image->saturated > 0 && brightest >= (float)image->saturation;
 }
 
 /* Whether a `data` statement's file is a table rather than an image, by its content and name. */

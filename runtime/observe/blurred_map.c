@@ -100,13 +100,13 @@ static void tangent(rd_map *map, const rd_map_input *input, rd_change change, do
     rd_expr_tangent(self->expr, &input->scope, change.direction, change.u, out);
     keep_inside(self, out, out);
     rd_blur_apply(self->blur, self->sigma, out, out);
-    if (!grid->is_box && rd_expr_moves(self->expr, change.direction)) {
+    if (!grid->is_box && rd_expr_moves(self->expr, input->scope.series, change.direction)) {
         const rd_scope empty = without_species(input);
         rd_expr_tangent(self->expr, &empty, change.direction, NULL, self->work);
         for (int slot = 0; slot < grid->slot_count; slot++)
             out[slot] += from_outside(self, slot, self->work[slot]);
     }
-    if (rd_expr_moves(self->width, change.direction)) {
+    if (rd_expr_moves(self->width, NULL, change.direction)) {
         const rd_scope parameters = parameters_alone(input);
         double sigma_change;
         rd_expr_tangent(self->width, &parameters, change.direction, NULL, &sigma_change);

@@ -22,14 +22,8 @@ static rd_map *chain_prediction(const rd_frame *self, rd_pool *pool) {
     return map;
 }
 
-bool rd_depends_on_unknowns(const rd_model *model, const rd_expr *expr) {
-    for (int i = 0; i < expr->operand_count; i++) {
-        const rd_operand operand = expr->operands[i];
-        if (operand.kind == RD_OPERAND_PARAMETER &&
-            model->parameters[operand.index].state == RD_UNKNOWN)
-            return true;
-    }
-    return rd_expr_reads(expr, RD_OPERAND_SPECIES);
+bool rd_depends_on_unknowns(const rd_model *model, const rd_series *series, const rd_expr *expr) {
+    return rd_reads_unknown(model, series, expr) || rd_expr_reads(expr, RD_OPERAND_SPECIES);
 }
 
 bool rd_frame_create(rd_frame *frame, const rd_model *model, const rd_experiment *experiment,
@@ -38,7 +32,8 @@ bool rd_frame_create(rd_frame *frame, const rd_model *model, const rd_experiment
     const int room = rd_most_points(experiment, observation);
     *frame = (rd_frame){.experiment = experiment,
                         .observation = observation,
-                        .measured_varies = rd_depends_on_unknowns(model, spec->data),
+                        .measured_varies = rd_depends_on_unknowns(
+                            model, rd_compared_series(experiment), spec->data),
                         .index = -1,
                         .is_integral = model->objective_is_integral};
     frame->weight = RD_NEW(pool, double, room);
@@ -47,7 +42,7 @@ bool rd_frame_create(rd_frame *frame, const rd_model *model, const rd_experiment
     frame->predicted_map = chain_prediction(frame, pool);
     frame->measured_map = rd_expression_map(spec->data, pool);
     if (spec->noise) {
-        frame->noise_varies = rd_depends_on_unknowns(model, spec->noise);
+        frame->noise_varies = rd_depends_on_unknowns(model, experiment->series, spec->noise);
         frame->readings.noise = RD_NEW(pool, double, room);
         frame->noise_map = rd_expression_map(spec->noise, pool);
     }
@@ -116,7 +111,9 @@ static void choose_points(rd_frame *self, int index, const double *values, const
     self->count = rd_points_in(self->experiment, observation, index);
     self->points.frame = index;
     self->points.scope = rd_point_scope(self->experiment, observation, index, values, u);
-    self->measured_map->apply(self->measured_map, &self->points, self->readings.measured);
+    self->measured_input = self->points;
+    self->measured_input.scope.series = rd_compared_series(self->experiment);
+    self->measured_map->apply(self->measured_map, &self->measured_input, self->readings.measured);
     weigh_measured(self, full_weight(self));
 
     const rd_rows *rows = observation->rows;
@@ -157,6 +154,7 @@ static rd_status predict(rd_frame *self, const double *values, const double *u, 
     if (uses_probes(self))
         self->predicted_input.scope =
             rd_cell_scope(self->experiment, values, self->points.scope.time, u);
+    self->predicted_input.scope.series = rd_compared_series(self->experiment);
     map->apply(map, &self->predicted_input, predicted);
     if (is_finite_where_weighted(self->count, self->weight, predicted))
         return RD_OK;
@@ -199,17 +197,19 @@ rd_status rd_frame_read(rd_frame *frame, int index, const double *values, const 
 
 bool rd_frame_moves(const rd_frame *frame, rd_change change) {
     const rd_observation_spec *spec = &frame->observation->spec;
-    return change.u || rd_expr_moves(spec->model, change.direction) ||
-           rd_expr_moves(spec->blur, change.direction) ||
-           rd_expr_moves(spec->data, change.direction) ||
-           rd_expr_moves(spec->noise, change.direction);
+    const rd_series *compared = rd_compared_series(frame->experiment);
+    return change.u || rd_expr_moves(spec->model, compared, change.direction) ||
+           rd_expr_moves(spec->blur, NULL, change.direction) ||
+           rd_expr_moves(spec->data, compared, change.direction) ||
+           rd_expr_moves(spec->noise, frame->experiment->series, change.direction);
 }
 
 void rd_frame_tangent(rd_frame *frame, rd_change change, rd_readings out) {
     frame->predicted_map->tangent(frame->predicted_map, &frame->predicted_input, change,
                                   out.predicted);
     if (frame->measured_varies)
-        frame->measured_map->tangent(frame->measured_map, &frame->points, change, out.measured);
+        frame->measured_map->tangent(frame->measured_map, &frame->measured_input, change,
+                                     out.measured);
     if (frame->noise_varies)
         frame->noise_map->tangent(frame->noise_map, &frame->points, change, out.noise);
 }
@@ -218,7 +218,8 @@ void rd_frame_adjoint(rd_frame *frame, rd_readings by, rd_gradients sums) {
     frame->predicted_map->adjoint(frame->predicted_map, &frame->predicted_input, by.predicted,
                                   sums);
     if (frame->measured_varies)
-        frame->measured_map->adjoint(frame->measured_map, &frame->points, by.measured, sums);
+        frame->measured_map->adjoint(frame->measured_map, &frame->measured_input, by.measured,
+                                     sums);
     if (frame->noise_varies)
         frame->noise_map->adjoint(frame->noise_map, &frame->points, by.noise, sums);
 }

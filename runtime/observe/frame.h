@@ -29,11 +29,11 @@ typedef struct {
     /* The rest is for frame.c alone. */
     bool is_integral;
     rd_map *predicted_map, *measured_map, *noise_map;
-    rd_map_input points, predicted_input;
+    rd_map_input points, predicted_input, measured_input;
 } rd_frame;
 
 /* Whether it reads an unknown or a species. */
-bool rd_depends_on_unknowns(const rd_model *model, const rd_expr *expr);
+bool rd_depends_on_unknowns(const rd_model *model, const rd_series *series, const rd_expr *expr);
 
 /* False when out of memory. */
 bool rd_frame_create(rd_frame *frame, const rd_model *model, const rd_experiment *experiment,

@@ -41,7 +41,7 @@ int rd_most_points(const rd_experiment *experiment, const rd_observation *observ
 }
 
 size_t rd_fitted_points(const rd_experiment *experiment) {
-    size_t count = 0;
+    size_t count = experiment->added_residuals;
     for (int i = 0; i < experiment->observation_count; i++) {
         const rd_observation *observation = &experiment->observations[i];
         count += rd_points_before(experiment, observation, observation->fitted_count);

@@ -14,7 +14,8 @@ size_t rd_points_before(const rd_experiment *experiment, const rd_observation *o
 int rd_points_in(const rd_experiment *experiment, const rd_observation *observation, int frame);
 int rd_most_points(const rd_experiment *experiment, const rd_observation *observation);
 
-/* In the frames that are not held out, of all the experiment's observations. */
+/* In the frames that are not held out, of all the experiment's observations; and the residuals
+ * that its weighting adds. */
 size_t rd_fitted_points(const rd_experiment *experiment);
 
 /* A curve is what one pixel, well or position gives over time. */

@@ -31,7 +31,7 @@ static void average(const joining *join, const double *wide, const float *narrow
 }
 
 static void coarsen_series(const joining *join, rd_series *series, rd_pool *pool) {
-    if (series->frame_count == 0 || series->is_uniform)
+    if (series->frame_count == 0 || series->is_uniform || series->is_unknown)
         return;
     size_t from = (size_t)join->fine->slot_count, to = (size_t)join->coarse->slot_count;
     double *wide = series->wide ? RD_NEW(pool, double, series->frame_count *to) : NULL;
@@ -48,6 +48,22 @@ static void coarsen_series(const joining *join, rd_series *series, rd_pool *pool
     }
     series->wide = wide;
     series->narrow = narrow;
+}
+
+/* One of an experiment's lists of series, or null. What it has in common with the main list, which
+ * is coarsened first, stays common. */
+static const rd_series *coarsen_all(const joining *join, const rd_experiment *fine,
+                                    const rd_experiment *coarse, const rd_series *list,
+                                    rd_pool *pool) {
+    rd_series *series = list ? RD_NEW(pool, rd_series, fine->series_count) : NULL;
+    for (int i = 0; series && i < fine->series_count; i++) {
+        const bool is_common = coarse->series && list[i].wide == fine->series[i].wide &&
+                               list[i].narrow == fine->series[i].narrow;
+        series[i] = is_common ? coarse->series[i] : list[i];
+        if (!is_common)
+            coarsen_series(join, &series[i], pool);
+    }
+    return series;
 }
 
 /* The terms of a probe that fall in one coarse cell become one. */
@@ -101,29 +117,23 @@ static bool coarsen_experiment(rd_experiment *coarse, const rd_experiment *fine,
         return false;
     join->sum = RD_NEW(scratch, double, coarse->grid.slot_count);
     join->mass = RD_NEW(scratch, double, coarse->grid.slot_count);
-    rd_series *series = RD_NEW(pool, rd_series, fine->series_count);
-    rd_series *mended = fine->mended ? RD_NEW(pool, rd_series, fine->series_count) : NULL;
     rd_observation *observations = RD_NEW(pool, rd_observation, fine->observation_count);
     if (scratch->failed || pool->failed)
         return false;
-    for (int i = 0; i < fine->series_count; i++) {
-        series[i] = fine->series[i];
-        coarsen_series(join, &series[i], pool);
-        if (!mended)
-            continue;
-        const bool is_same = fine->mended[i].wide == fine->series[i].wide &&
-                             fine->mended[i].narrow == fine->series[i].narrow;
-        mended[i] = is_same ? series[i] : fine->mended[i];
-        if (!is_same)
-            coarsen_series(join, &mended[i], pool);
-    }
+
+    coarse->series = NULL;
+    coarse->series = coarsen_all(join, fine, coarse, fine->series, pool);
+    coarse->mended = coarsen_all(join, fine, coarse, fine->mended, pool);
+    coarse->starting = coarsen_all(join, fine, coarse, fine->starting, pool);
+    coarse->compared = coarsen_all(join, fine, coarse, fine->compared, pool);
     for (int i = 0; i < fine->observation_count; i++) {
         observations[i] = fine->observations[i];
         if (observations[i].rows)
             observations[i].rows = coarsen_rows(join, observations[i].rows, pool);
     }
-    coarse->series = series;
-    coarse->mended = mended;
+    coarse->pictures = NULL;
+    coarse->weighting = NULL;
+    coarse->added_residuals = 0;
     coarse->observations = observations;
     return !pool->failed;
 }

@@ -39,6 +39,13 @@ rd_scope rd_state_scope(const rd_experiment *experiment, const double *parameter
     return scope;
 }
 
+rd_scope rd_start_scope(const rd_experiment *experiment, const double *parameters) {
+    rd_scope scope = rd_state_scope(experiment, parameters, experiment->start_time, NULL);
+    if (experiment->starting)
+        scope.series = experiment->starting;
+    return scope;
+}
+
 static const double *from_row(const double *values, int row) {
     return values ? values + row : NULL;
 }
@@ -152,18 +159,8 @@ static const double *sample(const rd_series *series, const rd_scope *scope, int 
     return out;
 }
 
-/* These two give the values at `count` points from `first` on: in `out`, or where they lie. */
-static const double *read_data(const rd_scope *scope, int operand, int first, int count,
-                               double *out) {
-    const double *column = scope->columns ? scope->columns[operand] : NULL;
-    if (!column)
-        return scope->series ? sample(&scope->series[operand], scope, first, count, out) : zeros;
-    if (!scope->is_one_row)
-        return column + scope->first_row + first;
-    fill(out, count, column[scope->first_row]);
-    return out;
-}
-
+/* This and read_data give the values at `count` points from `first` on: in `out`, or where they
+ * lie. */
 static const double *read_field(const rd_scope *scope, const double *field, int first, int count,
                                 double *out) {
     if (!field)
@@ -172,6 +169,28 @@ static const double *read_field(const rd_scope *scope, const double *field, int 
         return field + first;
     for (int i = 0; i < count; i++)
         out[i] = field[scope->slots[first + i]];
+    return out;
+}
+
+/* Null unless the operand is an unknown series. */
+static const rd_series *unknown_series(const rd_series *series, rd_operand operand) {
+    if (operand.kind != RD_OPERAND_DATA || !series || !series[operand.index].is_unknown)
+        return NULL;
+    return &series[operand.index];
+}
+
+static const double *read_data(const rd_scope *scope, int operand, int first, int count,
+                               double *out) {
+    const rd_series *unknown =
+        unknown_series(scope->series, (rd_operand){RD_OPERAND_DATA, operand});
+    if (unknown)
+        return read_field(scope, scope->parameters + unknown->first_value, first, count, out);
+    const double *column = scope->columns ? scope->columns[operand] : NULL;
+    if (!column)
+        return scope->series ? sample(&scope->series[operand], scope, first, count, out) : zeros;
+    if (!scope->is_one_row)
+        return column + scope->first_row + first;
+    fill(out, count, column[scope->first_row]);
     return out;
 }
 
@@ -243,6 +262,23 @@ static void differentiate(const rd_expr *expr, int operand, const batch *b, doub
         fill(out, b->count, expr->value ? 0 : 1);
 }
 
+void rd_expr_partial(const rd_expr *expr, const rd_scope *scope, int operand, double *out) {
+    batch b;
+    for (b.first = b.count = 0; next_batch(&b, expr, scope);)
+        differentiate(expr, operand, &b, out + b.first);
+}
+
+static const double *series_change(const rd_series *series, const rd_scope *scope, const batch *b,
+                                   const rd_direction *direction, double *room) {
+    if (direction->vector)
+        return read_field(scope, direction->vector + series->first_value, b->first, b->count, room);
+    for (int i = 0; i < b->count; i++) {
+        const int slot = scope->slots ? scope->slots[b->first + i] : b->first + i;
+        room[i] = rd_direction_at(direction, series->first_value + (size_t)slot);
+    }
+    return room;
+}
+
 /* How fast an operand changes at the batch's points: in `room`, or where that lies. Null if it does
  * not change. */
 static const double *operand_change(rd_operand operand, const rd_scope *scope, const batch *b,
@@ -252,6 +288,9 @@ static const double *operand_change(rd_operand operand, const rd_scope *scope, c
         const double *field = species + (size_t)operand.index * scope->stride;
         return read_field(scope, field, b->first, b->count, room);
     }
+    const rd_series *unknown = unknown_series(scope->series, operand);
+    if (unknown && direction)
+        return series_change(unknown, scope, b, direction, room);
     if (operand.kind != RD_OPERAND_PARAMETER || !direction)
         return NULL;
     const double change = rd_direction_at(direction, (size_t)operand.index);
@@ -271,7 +310,8 @@ RD_VECTORISED static void add_products(int count, const double *slope, const dou
 void rd_expr_tangent(const rd_expr *expr, const rd_scope *scope, const rd_direction *direction,
                      const double *species, double *out) {
     memset(out, 0, sizeof *out * (size_t)scope->count);
-    if (!rd_expr_moves(expr, direction) && !(species && rd_expr_reads(expr, RD_OPERAND_SPECIES)))
+    if (!rd_expr_moves(expr, scope->series, direction) &&
+        !(species && rd_expr_reads(expr, RD_OPERAND_SPECIES)))
         return;
     batch b;
     double slope[BATCH], room[BATCH];
@@ -289,12 +329,32 @@ void rd_expr_tangent(const rd_expr *expr, const rd_scope *scope, const rd_direct
     }
 }
 
-bool rd_expr_moves(const rd_expr *expr, const rd_direction *direction) {
-    for (int i = 0; expr && direction && i < expr->operand_count; i++)
-        if (expr->operands[i].kind == RD_OPERAND_PARAMETER &&
-            rd_direction_at(direction, (size_t)expr->operands[i].index) != 0)
+bool rd_expr_moves(const rd_expr *expr, const rd_series *series, const rd_direction *direction) {
+    for (int i = 0; expr && direction && i < expr->operand_count; i++) {
+        const rd_operand operand = expr->operands[i];
+        const rd_series *unknown = unknown_series(series, operand);
+        if (unknown && (direction->vector || direction->index >= unknown->first_value))
+            return true;
+        if (operand.kind == RD_OPERAND_PARAMETER &&
+            rd_direction_at(direction, (size_t)operand.index) != 0)
+            return true;
+    }
+    return false;
+}
+
+static bool reads_unknown_series(const rd_series *series, const rd_expr *expr) {
+    for (int i = 0; i < expr->operand_count; i++)
+        if (unknown_series(series, expr->operands[i]))
             return true;
     return false;
+}
+
+bool rd_reads_unknown(const rd_model *model, const rd_series *series, const rd_expr *expr) {
+    for (int i = 0; i < expr->operand_count; i++)
+        if (expr->operands[i].kind == RD_OPERAND_PARAMETER &&
+            model->parameters[expr->operands[i].index].state == RD_UNKNOWN)
+            return true;
+    return reads_unknown_series(series, expr);
 }
 
 static void add_to_field(const rd_scope *scope, const batch *b, const double *w,
@@ -310,8 +370,9 @@ static void add_to_field(const rd_scope *scope, const batch *b, const double *w,
 
 void rd_expr_adjoint(const rd_expr *expr, const rd_scope *scope, const double *seed,
                      double *parameters, double *species) {
-    if (!(parameters && rd_expr_reads(expr, RD_OPERAND_PARAMETER)) &&
-        !(species && rd_expr_reads(expr, RD_OPERAND_SPECIES)))
+    const bool reads_values =
+        rd_expr_reads(expr, RD_OPERAND_PARAMETER) || reads_unknown_series(scope->series, expr);
+    if (!(parameters && reads_values) && !(species && rd_expr_reads(expr, RD_OPERAND_SPECIES)))
         return;
     batch b;
     double slope[BATCH];
@@ -319,7 +380,11 @@ void rd_expr_adjoint(const rd_expr *expr, const rd_scope *scope, const double *s
         const double *w = seed + b.first;
         for (int i = 0; i < expr->operand_count; i++) {
             const rd_operand operand = expr->operands[i];
-            if (operand.kind == RD_OPERAND_PARAMETER && parameters) {
+            const rd_series *unknown = unknown_series(scope->series, operand);
+            if (unknown && parameters) {
+                differentiate(expr, i, &b, slope);
+                add_to_field(scope, &b, w, slope, parameters + unknown->first_value);
+            } else if (operand.kind == RD_OPERAND_PARAMETER && parameters) {
                 differentiate(expr, i, &b, slope);
                 double sum = 0;
                 for (int c = 0; c < b.count; c++)

@@ -28,9 +28,15 @@ typedef struct {
 rd_scope rd_cell_scope(const rd_experiment *experiment, const double *parameters, double time,
                        const double *u);
 
-/* The same, for an expression that sets the state: an initial value, an input or an event. */
+/* The same, for an expression that sets the state: an input or an event, and an initial value. */
 rd_scope rd_state_scope(const rd_experiment *experiment, const double *parameters, double time,
                         const double *u);
+rd_scope rd_start_scope(const rd_experiment *experiment, const double *parameters);
+
+/* What the two sides of an observation read. */
+static inline const rd_series *rd_compared_series(const rd_experiment *experiment) {
+    return experiment->compared ? experiment->compared : experiment->series;
+}
 
 /* The points of one frame of an observation: its cells, or its rows. Rows read species only where
  * the experiment is well mixed. */
@@ -48,8 +54,15 @@ void rd_expr_values(const rd_expr *expr, const rd_scope *scope, double *out);
 void rd_expr_tangent(const rd_expr *expr, const rd_scope *scope, const rd_direction *direction,
                      const double *species, double *out);
 
-/* Whether the expression reads a parameter that moves along the direction. False if it is null. */
-bool rd_expr_moves(const rd_expr *expr, const rd_direction *direction);
+/* Whether the expression reads a parameter or an unknown series that may move along the direction.
+ * False if it is null. The series are null for an expression of parameters alone. */
+bool rd_expr_moves(const rd_expr *expr, const rd_series *series, const rd_direction *direction);
+
+/* Whether it reads an unknown parameter or series. */
+bool rd_reads_unknown(const rd_model *model, const rd_series *series, const rd_expr *expr);
+
+/* The derivative by one of the expression's operands, at each point. */
+void rd_expr_partial(const rd_expr *expr, const rd_scope *scope, int operand, double *out);
 
 /* Adds the gradient of Σ seed·expr to `parameters` and to `species`, which is laid out as the
  * scope's. Either may be null. Points whose seed is 0 add nothing, even where expr is NaN. */

@@ -16,7 +16,21 @@ typedef struct {
     bool is_uniform;    /* one value a frame, in `wide`; else one per slot */
     const float *narrow;
     const double *wide; /* used where it is not null */
+    /* If it is unknown, it has one frame, which lies among the values from this index on. */
+    bool is_unknown;
+    size_t first_value;
 } rd_series;
+
+/* What is known of an image beyond its series. */
+typedef struct {
+    const rd_data_spec *spec; /* null if the operand is no image */
+    /* A box of the lattice around the domain, for an image that is observed or saturated, and else
+     * null. It has the series' frames, with x running fastest. */
+    int origin[3], size[3];
+    const float *pixels;
+    const bool *is_saturated; /* laid out alike; null if none is */
+    double limit;             /* of the camera */
+} rd_picture;
 
 /* The rows of a table, as an observation compares them; each replicate of a column is a row. A row
  * reads the model through a probe: the weighted mean over some cells. */
@@ -73,6 +87,15 @@ typedef struct {
     /* The same for initial values, inputs and events, which need a value in every cell: with lone
      * missing pixels filled in. Null if none were. */
     const rd_series *mended;
+    /* The same for initial values alone, and for the two sides of observations, where a fit has
+     * put inferred images in the place of measured ones. Null where it has not. */
+    const rd_series *starting, *compared;
+    const rd_picture *pictures; /* per series */
+
+    /* Null, or how a fit turns this experiment's residuals into independent ones of variance 1. It
+     * adds so many after those of the observations. */
+    const struct rd_weighting *weighting;
+    size_t added_residuals;
     int observation_count;
     const rd_observation *observations;
     const int *field; /* per species: its index in rd_problem.fields, or −1 */

@@ -10,7 +10,8 @@
 
 #include "runtime/results/describe.h"
 
-enum { FORMAT = 1 };
+/* The two formats have the same keys. A fit in the first took all its data as exact. */
+enum { LITERAL_FORMAT = 1, FORMAT = 2 };
 
 json_t *rd_state_create(const char *folder, const char *model, json_t *options, json_t *inputs) {
     rd_path absolute;
@@ -103,9 +104,12 @@ rd_status rd_state_read(const char *folder, json_t **state, rd_error *error) {
     if (format > FORMAT)
         return rd_fail(error, RD_BAD_INPUT, "%s has format %g, from a later version of rdrun",
                        path.text, format);
-    if (format != FORMAT || !json_is_object(json_object_get(*state, "options")))
+    json_t *options = json_object_get(*state, "options");
+    if ((format != FORMAT && format != LITERAL_FORMAT) || !json_is_object(options))
         return rd_fail(error, RD_BAD_INPUT, "%s is damaged: it is not the state of a fit",
                        path.text);
+    if (format == LITERAL_FORMAT)
+        rd_json_set(options, "--literal", json_pack("[s]", ""));
     return RD_OK;
 }
 

@@ -5,6 +5,7 @@
 
 #include "runtime/io/image.h"
 #include "runtime/setup/data.h"
+#include "runtime/setup/pictures.h"
 #include "runtime/setup/table_series.h"
 #include "runtime/setup/uses.h"
 
@@ -81,7 +82,9 @@ bool rd_build_series(rd_builder *builder) {
     rd_experiment *experiment = builder->experiment;
     builder->series = RD_NEW(builder->pool, rd_series, experiment->series_count);
     experiment->series = builder->series;
-    if (!builder->series)
+    rd_picture *pictures = RD_NEW(builder->pool, rd_picture, experiment->series_count);
+    experiment->pictures = pictures;
+    if (!builder->series || !pictures)
         return rd_no_memory(builder);
     rd_mark_cell_data(builder);
     bool ok = true;
@@ -89,7 +92,7 @@ bool rd_build_series(rd_builder *builder) {
         rd_source *source = &builder->sources[data];
         for (int i = 0; i < experiment->series_count; i++)
             if (builder->bindings[i].source == source && builder->bindings[i].in_cells)
-                ok &= build_one(builder, i);
+                ok &= build_one(builder, i) && rd_keep_picture(builder, i, &pictures[i]);
         rd_image_free(&source->image);
         source->image = (rd_image){0};
     }

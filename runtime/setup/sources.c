@@ -109,10 +109,12 @@ static bool read_image(const rd_builder *builder, rd_source *source, const char 
         *image = (rd_image){0};
         return rd_refuse(builder, spec->place, "%s", error.message);
     }
-    if (image->saturated > 0 && source->is_used && !is_binary(image))
+    if (image->saturated > 0 && is_binary(image))
+        image->saturated = 0;
+    if (image->saturated > 0 && source->is_used)
         rd_warn(builder, spec->place,
-                "%s has %zu saturated pixel%s (value %g), where the true signal may be higher; an "
-                "observation's `where` can leave bright pixels out",
+                "%s has %zu saturated pixel%s (value %g), where the true signal may be higher; a "
+                "fit leaves them out, unless it is --literal",
                 spec->path, image->saturated, rd_plural(image->saturated), image->saturation);
     if (image->caveat && source->is_used)
         rd_warn(builder, spec->place, "%s %s", spec->path, image->caveat);

@@ -40,6 +40,7 @@ typedef struct {
     int starts;
     long max_evaluations;
     double max_seconds;
+    bool is_literal; /* infer no images, learn no noise, and shift no frames */
 
     /* fit and profile: go on with an earlier fit of the same model, given in one of two ways. */
     const rd_result *earlier;

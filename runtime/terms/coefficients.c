@@ -2,14 +2,6 @@
 
 #include <string.h>
 
-bool rd_reads_unknown(const rd_model *model, const rd_expr *expr) {
-    for (int i = 0; i < expr->operand_count; i++)
-        if (expr->operands[i].kind == RD_OPERAND_PARAMETER &&
-            model->parameters[expr->operands[i].index].state == RD_UNKNOWN)
-            return true;
-    return false;
-}
-
 rd_coefficients *rd_coefficients_create(const rd_model *model, const rd_expr *const *exprs,
                                         int count, int rows, rd_pool *pool) {
     rd_coefficients *self = RD_NEW(pool, rd_coefficients, 1);
@@ -24,7 +16,7 @@ rd_coefficients *rd_coefficients_create(const rd_model *model, const rd_expr *co
     if (pool->failed)
         return NULL;
     for (int i = 0; i < count; i++)
-        self->is_unknown[i] = rd_reads_unknown(model, exprs[i]);
+        self->is_unknown[i] = rd_reads_unknown(model, NULL, exprs[i]);
     return self;
 }
 
@@ -35,7 +27,7 @@ void rd_coefficients_evaluate(rd_coefficients *coefficients, const double *value
 
 bool rd_coefficients_move(const rd_coefficients *coefficients, const rd_direction *direction) {
     for (int i = 0; i < coefficients->count; i++)
-        if (rd_expr_moves(coefficients->exprs[i], direction))
+        if (rd_expr_moves(coefficients->exprs[i], NULL, direction))
             return true;
     return false;
 }
@@ -50,7 +42,7 @@ bool rd_coefficients_differentiate(rd_coefficients *coefficients, const double *
     for (int j = 0; j < count; j++) {
         double *row = coefficients->tangent + (size_t)(j + 1) * width;
         for (size_t i = 0; i < width; i++)
-            if (rd_expr_moves(coefficients->exprs[i], &directions[j]))
+            if (rd_expr_moves(coefficients->exprs[i], NULL, &directions[j]))
                 rd_expr_tangent(coefficients->exprs[i], &scope, &directions[j], NULL, &row[i]);
     }
     return true;

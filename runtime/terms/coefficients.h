@@ -17,8 +17,6 @@ typedef struct rd_coefficients {
     struct rd_coefficients *next;
 } rd_coefficients;
 
-bool rd_reads_unknown(const rd_model *model, const rd_expr *expr);
-
 /* Borrows the expressions. Null when out of memory. */
 rd_coefficients *rd_coefficients_create(const rd_model *model, const rd_expr *const *exprs,
                                         int count, int rows, rd_pool *pool);

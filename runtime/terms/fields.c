@@ -33,7 +33,7 @@ static formula initial_formula(const rd_system *system, int species) {
     const rd_experiment *experiment = system->experiment;
     formula f = {.expr = experiment->spec->initial[species].value,
                  .name = system->problem->model->species[species],
-                 .scope = rd_state_scope(experiment, system->values, experiment->start_time, NULL),
+                 .scope = rd_start_scope(experiment, system->values),
                  .first = system->layout.species[species].first};
     /* Where only some species keep their sign, --set could still make one of those negative. */
     if (system->network->keeps_sign)
@@ -117,13 +117,13 @@ static void tangent(const rd_system *system, const formula *f, int direction, co
                     double *state) {
     double *out = state + f->first;
     rd_expr_tangent(f->expr, &f->scope, &system->directions[direction], du, out);
-    if (du || rd_expr_moves(f->expr, &system->directions[direction]))
+    if (du || rd_expr_moves(f->expr, f->scope.series, &system->directions[direction]))
         trim_change(system, f, out, out);
 }
 
 /* Adds the gradient of w·field to the system's, and to μ unless that is null. */
 static void adjoint(const rd_system *system, const formula *f, const double *w, double *mu) {
-    if (!mu && !rd_reads_unknown(system->problem->model, f->expr))
+    if (!mu && !rd_reads_unknown(system->problem->model, f->scope.series, f->expr))
         return;
     trim_change(system, f, w + f->first, system->field);
     rd_expr_adjoint(f->expr, &f->scope, system->field, system->gradient, mu);
@@ -147,7 +147,7 @@ void rd_inputs_create(rd_system *system) {
     bool is_unknown = false;
     for (int i = 0; i < system->network->input_count; i++) {
         const rd_expr *expr = system->experiment->spec->inputs[i];
-        is_unknown |= rd_reads_unknown(system->problem->model, expr);
+        is_unknown |= rd_reads_unknown(system->problem->model, system->experiment->series, expr);
         system->inputs.varies |= varies_in_time(system->experiment, expr);
     }
     system->inputs.value = RD_NEW(&system->pool, double, inputs_size(system));
@@ -157,7 +157,8 @@ void rd_inputs_create(rd_system *system) {
 
 static bool inputs_move(const rd_system *system, const rd_direction *direction) {
     for (int i = 0; i < system->network->input_count; i++)
-        if (rd_expr_moves(system->experiment->spec->inputs[i], direction))
+        if (rd_expr_moves(system->experiment->spec->inputs[i], system->experiment->series,
+                          direction))
             return true;
     return false;
 }
@@ -258,8 +259,10 @@ void rd_initial_adjoint(rd_system *system, const double *mu) {
 
 static bool initial_moves(const rd_system *system, int species, const rd_direction *direction) {
     const rd_field *field = unknown_field(system, species);
-    if (!field)
-        return rd_expr_moves(system->experiment->spec->initial[species].value, direction);
+    if (!field) {
+        const formula f = initial_formula(system, species);
+        return rd_expr_moves(f.expr, f.scope.series, direction);
+    }
     for (int slot = 0; slot < system->slots; slot++)
         if (field_change(system, field, direction, slot) != 0)
             return true;
@@ -311,7 +314,7 @@ bool rd_fields_move(const rd_system *system, const rd_direction *direction) {
             return true;
     for (int i = 0; i < spec->event_count; i++)
         for (int j = 0; j < spec->events[i].count; j++)
-            if (rd_expr_moves(spec->events[i].values[j], direction))
+            if (rd_expr_moves(spec->events[i].values[j], system->experiment->series, direction))
                 return true;
     return inputs_move(system, direction);
 }

@@ -22,12 +22,13 @@ const rd_noise_model *rd_noise_model_for(const rd_observation_spec *spec) {
     return *model;
 }
 
-bool rd_noise_normaliser_varies(const rd_model *model, const rd_observation_spec *spec) {
+bool rd_noise_normaliser_varies(const rd_model *model, const rd_series *series,
+                                const rd_observation_spec *spec) {
     const rd_noise_model *noise = rd_noise_model_for(spec);
     if (noise->normaliser_reads.predicted)
         return true;
-    if (noise->normaliser_reads.measured && rd_depends_on_unknowns(model, spec->data))
+    if (noise->normaliser_reads.measured && rd_depends_on_unknowns(model, series, spec->data))
         return true;
     return noise->normaliser_reads.noise && spec->noise &&
-           rd_depends_on_unknowns(model, spec->noise);
+           rd_depends_on_unknowns(model, series, spec->noise);
 }

@@ -43,6 +43,7 @@ typedef struct rd_noise_model {
 const rd_noise_model *rd_noise_model_for(const rd_observation_spec *spec);
 
 /* Whether an unknown can change the observation's normaliser. */
-bool rd_noise_normaliser_varies(const rd_model *model, const rd_observation_spec *spec);
+bool rd_noise_normaliser_varies(const rd_model *model, const rd_series *series,
+                                const rd_observation_spec *spec);
 
 #endif
