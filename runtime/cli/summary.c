@@ -2,11 +2,11 @@
 #include <math.h>
 #include <string.h>
 
+#include "runtime/cli/estimates.h"
 #include "runtime/cli/print.h"
 #include "runtime/results/json.h"
 
-/* Unknowns past the most that fit on a screen are left to the report. */
-enum { LEAST_NAME_WIDTH = 9, MOST_ROWS = 24 };
+enum { LEAST_NAME_WIDTH = 9 };
 
 static double number(const json_t *object, const char *key) {
     return rd_json_get_number(object, key);
@@ -67,71 +67,41 @@ static void print_headline(const json_t *result) {
     if (json_object_get(result, "objective"))
         printf("J = %.6g, and model − data has rms %.4g over %.0f points\n",
                number(result, "objective"), number(result, "rms"), number(result, "points"));
+    if (!isnan(number(result, "explained")))
+        printf("The model accounts for %.1f%% of the data's change over time, noise aside\n",
+               floor(1000 * fmax(0, number(result, "explained"))) / 10);
 }
 
-static void print_interval(const json_t *record, bool is_last) {
-    const json_t *interval = json_object_get(record, "ci95"),
-                 *open = json_object_get(record, "open");
-    char text[64] = "-";
-    if (json_is_array(interval)) {
-        double low = json_number_value(json_array_get(interval, 0));
-        double high = json_number_value(json_array_get(interval, 1));
-        /* Enough digits for two or three of them to differ between the ends. */
-        int digits = (int)fmax(3, fmin(7, 2.5 + log10(fabs(high) / (high - low))));
-        snprintf(text, sizeof text, "%s%.*g to %s%.*g",
-                 json_is_true(json_array_get(open, 0)) ? "<" : "", digits, low,
-                 json_is_true(json_array_get(open, 1)) ? ">" : "", digits, high);
-    }
-    printf("  %-*s", is_last ? 0 : 26, text);
-}
-
-static void print_unknown(const json_t *result, const char *name, const json_t *record, int width) {
-    const json_t *profiles = json_object_get(result, "profiles");
-    cli_print_padded(stdout, name, width);
-    print_cell(number(record, "value"), 6);
-    if (is_command(result, "gradient")) {
-        print_cell(number(record, "gradient"), 6);
+static void print_measurement(const json_t *observation) {
+    const char *name = rd_json_get_text(observation, "name");
+    const json_t *noise = json_object_get(json_object_get(observation, "noise"), "model");
+    const json_t *drift = json_object_get(observation, "drift");
+    if (json_is_object(noise)) {
+        cli_print(stdout, "The noise of %s was learnt from it: rms %.3g", name,
+                  number(noise, "rms"));
+        if (number(noise, "flicker") > 0)
+            printf(", and flicker of %.2g%%", 100 * number(noise, "flicker"));
         putchar('\n');
-        return;
     }
-    bool is_lost = json_is_false(json_object_get(record, "identifiable"));
-    bool at_bound = json_is_true(json_object_get(record, "at_bound"));
-    print_interval(record, !profiles && !is_lost && !at_bound);
-    if (profiles)
-        print_interval(json_object_get(profiles, name), !is_lost && !at_bound);
-    printf("%s%s%s\n", is_lost ? "not identifiable" : "", is_lost && at_bound ? ", " : "",
-           at_bound ? "at a bound" : "");
+    if (json_is_true(json_object_get(drift, "corrected")))
+        cli_print(stdout, "The drift of %s, up to %.2g pixels, is corrected\n", name,
+                  number(drift, "largest"));
 }
 
-static void print_unknowns(const json_t *result) {
-    json_t *parameters = json_object_get(result, "parameters"), *record;
-    const char *name;
-    const char *shown[MOST_ROWS];
-    int width = LEAST_NAME_WIDTH;
-    int count = 0;
-    json_object_foreach(parameters, name, record) {
-        if (!json_is_true(json_object_get(record, "fitted")))
-            continue;
-        if (count < MOST_ROWS) {
-            shown[count] = name;
-            width = wider(width, name);
-        }
-        count++;
+/* What was learnt about the data themselves, where that takes only a few lines. */
+static void print_measurements(const json_t *result) {
+    const json_t *experiments = json_object_get(result, "experiments");
+    if (json_array_size(experiments) != 1)
+        return;
+    const json_t *experiment = json_array_get(experiments, 0), *item;
+    size_t i;
+    json_array_foreach(json_object_get(experiment, "observations"), i, item) {
+        print_measurement(item);
     }
-    if (count > 0 && is_command(result, "gradient"))
-        printf("\n%-*s %12s %12s\n", width, "unknown", "value", "dJ/d(value)");
-    else if (count > 0)
-        printf("\n%-*s %12s  %s\n", width, "unknown", "value",
-               json_object_get(result, "profiles") ? "95% interval                by profile"
-                                                   : "95% interval");
-    for (int i = 0; i < count && i < MOST_ROWS; i++)
-        print_unknown(result, shown[i], json_object_get(parameters, shown[i]), width);
-    if (count > MOST_ROWS)
-        printf("and %d more: see the report\n", count - MOST_ROWS);
-    size_t fields = json_object_size(json_object_get(result, "fields"));
-    if (fields > 0)
-        printf("%s%zu unknown field%s: see the images\n", count ? "and " : "\n", fields,
-               fields == 1 ? "" : "s");
+    json_array_foreach(json_object_get(experiment, "inferred"), i, item) {
+        cli_print(stdout, "The %s, from %s, is taken as noisy and inferred from all frames\n",
+                  rd_json_get_text(item, "role"), rd_json_get_text(item, "name"));
+    }
 }
 
 static void print_check(const json_t *check) {
@@ -173,10 +143,11 @@ void cli_print_summary(const json_t *result, const char *folder) {
         print_ranking(json_object_get(result, "ranking"));
     else
         print_headline(result);
+    print_measurements(result);
     if (json_object_get(result, "check"))
         print_check(json_object_get(result, "check"));
     else if (!is_command(result, "simulate"))
-        print_unknowns(result);
+        cli_print_estimates(result);
     putchar('\n');
     const json_t *verdict = json_object_get(result, "verdict");
     for (size_t i = 0; i < json_array_size(verdict); i++)

@@ -97,6 +97,8 @@ static void add_times(search *s, int species, bool is_bound, const rd_forms *for
         add(s,
             (rd_quantity){RD_RESIDENCE_TIME, rd_pool_format(s->pool, "residence time of %s", name),
                           name, .evaluate = forms ? rd_stay_in_form : rd_lifetime, species, forms});
+    if (is_bound && ways > 1)
+        return; /* its half-time would be that of no one reaction, and add nothing */
     add(s, (rd_quantity){RD_HALF_TIME, rd_pool_format(s->pool, "half-time of %s", way_out), name,
                          .evaluate = forms ? rd_half_stay_in_form : rd_half_life, species, forms});
 }

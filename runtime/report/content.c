@@ -6,21 +6,28 @@
 #include <string.h>
 
 #include "runtime/report/excerpt.h"
+#include "runtime/report/lists.h"
 
 /* The usual room: bytes of pixels, numbers in tables, and entries of one list. Pixels grow by a
  * third in the page and a number takes at most 15 bytes, which leaves 1 MB for the rest. */
-enum { COMPARED_BYTES = 2700000, STATE_BYTES = 1900000, FIELD_BYTES = 600000 };
-enum { COMPARED_NUMBERS = 80000, MEAN_NUMBERS = 40000, LIST_ENTRIES = 600 };
+enum { COMPARED_BYTES = 2700000, STATE_BYTES = 1600000 };
+enum { FIELD_BYTES = 600000, INFERRED_BYTES = 300000 };
+enum { COMPARED_NUMBERS = 80000, MEAN_NUMBERS = 40000 };
 enum { SMALLEST_SHARE = 1000 }; /* a file that would get less is not worth drawing */
+/* The least for a movie in which a recovery can be followed: 40 frames of 32 × 32 pixels. Where
+ * the experiments are too many for that, only some have their images in the page. */
+enum { MOVIE_BYTES = 82000 };
+/* These are only a sample, so they get this part of the room, and the page stays light. */
+static const double sample_part = 0.5;
 
 /* Files that share a budget. Each is listed as [path, times]. */
 typedef struct {
     double budget;
-    int depth; /* bytes per pixel; 0 for tables */
+    int depth; /* the least bytes per pixel; 0 for tables */
     json_t *files;
 } group;
 
-enum { COMPARED, STATES, FIELDS, TABLES, MEANS, GROUP_COUNT };
+enum { COMPARED, STATES, FIELDS, INFERRED, TABLES, MEANS, GROUP_COUNT };
 
 static void list_file(group *to, const json_t *path, const json_t *times) {
     if (json_is_string(path))
@@ -42,37 +49,111 @@ static void list_states(group *to, json_t *files, const json_t *experiment) {
     }
 }
 
-static void list_observation(group *groups, const json_t *result, const json_t *observation) {
-    static const char *const kinds[] = {"data", "observed", "residual", "tables"};
+static void list_observation(group *groups, const json_t *result, const json_t *observation,
+                             bool with_images) {
+    static const char *const images[] = {"data", "observed", "residual"};
     const char *name = json_string_value(json_object_get(observation, "name"));
-    for (int k = 0; k < 4; k++)
-        list_file(&groups[k < 3 ? COMPARED : TABLES],
-                  json_object_get(files_of_kind(result, kinds[k]), name),
-                  json_object_get(observation, "times"));
+    const json_t *times = json_object_get(observation, "times");
+    for (size_t k = 0; k < sizeof images / sizeof *images && with_images; k++)
+        list_file(&groups[COMPARED], json_object_get(files_of_kind(result, images[k]), name),
+                  times);
+    list_file(&groups[TABLES], json_object_get(files_of_kind(result, "tables"), name), times);
 }
 
-static void list_files(group *groups, const json_t *result, bool is_rival) {
-    size_t e, i;
-    json_t *experiment, *item;
-    json_array_foreach(json_object_get(result, "experiments"), e, experiment) {
-        json_array_foreach(json_object_get(experiment, "observations"), i, item) {
-            list_observation(groups, result, item);
-        }
-        if (is_rival)
-            continue;
-        list_states(&groups[STATES], files_of_kind(result, "outputs"), experiment);
-        list_states(&groups[STATES], files_of_kind(result, "species"), experiment);
-        list_file(&groups[MEANS], json_object_get(experiment, "means"), NULL);
+/* The files that a model's own page has, and a comparison has not. */
+static void list_details(group *groups, const json_t *result, const json_t *experiment) {
+    size_t i;
+    json_t *image;
+    list_states(&groups[STATES], files_of_kind(result, "outputs"), experiment);
+    list_states(&groups[STATES], files_of_kind(result, "species"), experiment);
+    list_file(&groups[MEANS], json_object_get(experiment, "means"), NULL);
+    json_array_foreach(json_object_get(experiment, "inferred"), i, image) {
+        list_file(&groups[INFERRED], json_object_get(image, "measured"), NULL);
+        list_file(&groups[INFERRED], json_object_get(image, "file"), NULL);
     }
-    const char *name;
-    for (int k = 0; k < 2 && !is_rival; k++)
-        json_object_foreach(files_of_kind(result, k ? "gradient" : "initial"), name, item) {
-            list_file(&groups[FIELDS], item, NULL);
-        }
 }
 
 static void omit(json_t *content, json_t *sentence) {
     json_array_append_new(json_object_get(content, "omitted"), sentence);
+}
+
+/* What an experiment's data, models and residuals need, each as a movie at most. */
+static double image_bytes(const json_t *experiment) {
+    const json_t *observations = json_object_get(experiment, "observations");
+    size_t i;
+    json_t *item;
+    double frame = 2;
+    json_array_foreach(json_object_get(experiment, "size"), i, item) {
+        frame *= json_number_value(item);
+    }
+    double bytes = 0;
+    json_array_foreach(observations, i, item) {
+        const char *kind = json_string_value(json_object_get(item, "kind"));
+        const double frames = (double)json_array_size(json_object_get(item, "times"));
+        if (kind && strcmp(kind, "image") == 0)
+            bytes += 3 * fmin(frame * frames, MOVIE_BYTES);
+    }
+    return bytes;
+}
+
+static bool is_outlier(const json_t *result, const json_t *experiment) {
+    const char *name;
+    size_t i;
+    json_t *record, *cell;
+    json_object_foreach(json_object_get(result, "population"), name, record) {
+        json_array_foreach(json_object_get(record, "cells"), i, cell) {
+            if (json_is_true(json_object_get(cell, "outlier")) &&
+                json_equal(json_object_get(cell, "name"), json_object_get(experiment, "name")))
+                return true;
+        }
+    }
+    return false;
+}
+
+/* Marks as `undrawn` the experiments whose images find no room. Outliers, which are what one wants
+ * to look at, may take the first half of it. Rivals must choose alike, so they go by order alone.
+ */
+static void choose_experiments(json_t *content, double budget, bool is_rival) {
+    json_t *experiments = json_object_get(content, "experiments"), *experiment;
+    size_t e;
+    double needed = 0;
+    json_array_foreach(experiments, e, experiment) {
+        needed += image_bytes(experiment);
+    }
+    if (needed > budget)
+        budget *= sample_part;
+    double used = 0;
+    for (int pass = 0; pass < 2; pass++)
+        json_array_foreach(experiments, e, experiment) {
+            const double bytes = image_bytes(experiment);
+            if (bytes == 0 || json_is_false(json_object_get(experiment, "undrawn")))
+                continue;
+            bool is_drawn = used == 0 || used + bytes <= budget;
+            if (pass == 0)
+                is_drawn =
+                    !is_rival && used + bytes <= budget / 2 && is_outlier(content, experiment);
+            json_object_set_new(experiment, "undrawn", json_boolean(!is_drawn));
+            if (is_drawn)
+                used += bytes;
+        }
+}
+
+static void list_files(group *groups, const json_t *content, bool is_rival) {
+    size_t e, i;
+    json_t *experiment, *item;
+    json_array_foreach(json_object_get(content, "experiments"), e, experiment) {
+        const bool is_drawn = !json_is_true(json_object_get(experiment, "undrawn"));
+        json_array_foreach(json_object_get(experiment, "observations"), i, item) {
+            list_observation(groups, content, item, is_drawn);
+        }
+        if (is_drawn && !is_rival)
+            list_details(groups, content, experiment);
+    }
+    const char *name;
+    for (int k = 0; k < 2 && !is_rival; k++)
+        json_object_foreach(files_of_kind(content, k ? "gradient" : "initial"), name, item) {
+            list_file(&groups[FIELDS], item, NULL);
+        }
 }
 
 static void take_excerpts(json_t *content, const char *folder, const group *from, FILE *pixels) {
@@ -98,52 +179,6 @@ static void take_excerpts(json_t *content, const char *folder, const group *from
     }
 }
 
-static void thin_list(json_t *object, const char *key, size_t kept) {
-    const json_t *list = json_object_get(object, key);
-    size_t count = json_array_size(list);
-    if (count <= kept)
-        return;
-    json_t *thinned = json_array();
-    for (size_t i = 0; i < kept; i++)
-        json_array_append(thinned, json_array_get(list, rd_spread(i, kept, count)));
-    json_object_set_new(object, key, thinned);
-}
-
-/* Replaces a list of objects by copies that may be changed, and gives it. */
-static json_t *own_list(json_t *object, const char *key) {
-    json_t *copies = json_array(), *item;
-    size_t i;
-    json_array_foreach(json_object_get(object, key), i, item) {
-        json_array_append_new(copies, json_copy(item));
-    }
-    return json_object_set_new(object, key, copies) == 0 ? copies : NULL;
-}
-
-static void thin_observation(json_t *observation, size_t kept) {
-    static const char *const lists[] = {"times", "data_mean", "model_mean", "frame_rms"};
-    const json_t *times = json_object_get(observation, "times");
-    size_t fitted = (size_t)json_integer_value(json_object_get(observation, "fitted_frames"));
-    json_object_set(observation, "held_out_from", json_array_get(times, fitted));
-    json_object_set_new(observation, "frames", json_integer((json_int_t)json_array_size(times)));
-    for (size_t i = 0; i < sizeof lists / sizeof *lists; i++)
-        thin_list(observation, lists[i], kept);
-}
-
-static void thin_lists(json_t *content, size_t kept) {
-    json_object_del(content, "times");
-    json_object_del(content, "contents");
-    thin_list(content, "convergence", kept);
-    json_t *experiments = own_list(content, "experiments"), *experiment, *observation;
-    size_t e, i;
-    json_array_foreach(experiments, e, experiment) {
-        json_object_del(experiment, "times");
-        json_t *observations = own_list(experiment, "observations");
-        json_array_foreach(observations, i, observation) {
-            thin_observation(observation, kept);
-        }
-    }
-}
-
 static json_t *gather(const char *folder, const json_t *result, double room, bool is_rival,
                       FILE *pixels) {
     json_t *content = json_pack("{s{} s[]}", "excerpts", "omitted");
@@ -154,11 +189,14 @@ static json_t *gather(const char *folder, const json_t *result, double room, boo
     group groups[GROUP_COUNT] = {[COMPARED] = {.budget = COMPARED_BYTES, .depth = 2},
                                  [STATES] = {.budget = STATE_BYTES, .depth = 1},
                                  [FIELDS] = {.budget = FIELD_BYTES, .depth = 1},
+                                 [INFERRED] = {.budget = INFERRED_BYTES, .depth = 2},
                                  [TABLES] = {.budget = COMPARED_NUMBERS},
                                  [MEANS] = {.budget = MEAN_NUMBERS}};
     for (int g = 0; g < GROUP_COUNT; g++)
         groups[g].files = json_array();
-    list_files(groups, result, is_rival);
+    rd_own_lists(content);
+    choose_experiments(content, COMPARED_BYTES * room, is_rival);
+    list_files(groups, content, is_rival);
     if (json_array_size(groups[COMPARED].files) == 0)
         groups[STATES].budget += COMPARED_BYTES;
     for (int g = 0; g < GROUP_COUNT; g++) {
@@ -166,7 +204,7 @@ static json_t *gather(const char *folder, const json_t *result, double room, boo
         take_excerpts(content, folder, &groups[g], pixels);
         json_decref(groups[g].files);
     }
-    thin_lists(content, (size_t)fmax(20, LIST_ENTRIES * room));
+    rd_thin_lists(content, room);
     return content;
 }
 
@@ -189,9 +227,9 @@ static void gather_rivals(json_t *content, const char *folder, double room, FILE
 }
 
 static json_t *verdict_alone(const json_t *result) {
-    static const char *const keys[] = {"command", "status", "ending", "error",
-                                       "version", "model",  "grade",  "objective",
-                                       "points",  "rms",    "verdict"};
+    static const char *const keys[] = {"command", "status", "ending",  "error",
+                                       "version", "model",  "grade",   "objective",
+                                       "points",  "rms",    "verdict", "explained"};
     json_t *content = json_pack("{s{} s[s]}", "excerpts", "omitted",
                                 "The rest is too large for one page; it is in result.json.");
     for (size_t i = 0; i < sizeof keys / sizeof *keys; i++)

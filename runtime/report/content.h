@@ -9,6 +9,7 @@
  *
  *     excerpts   by path, those of its files (excerpt.h), whose pixels go to `pixels`
  *     omitted    sentences on what is left out
+ *     undrawn    in an experiment: true if its images are left out for lack of room
  *     rivals     for a comparison, the same for each model, in the order of the ranking
  *
  * `room` is 1 for the usual amount, less for less, and 0 for the verdict alone. Null means that

@@ -19,7 +19,8 @@ static inline size_t rd_spread(size_t index, size_t kept, size_t count) {
  * were}
  *
  * Each kept plane is its least and greatest value as little-endian floats, then a code of `depth`
- * bytes per pixel: 0 for none, else 1 + the value's place in that range. `times` may be null. */
+ * bytes per pixel: 0 for none, else 1 + the value's place in that range. The depth is 2 where that
+ * fits, and else as given. `times` may be null. */
 rd_status rd_excerpt_stack(const char *path, const json_t *times, int depth, size_t budget,
                            FILE *pixels, json_t **excerpt, rd_error *error);
 

@@ -41,6 +41,10 @@ static sampling choose_sampling(const rd_image_info *info, int depth, size_t bud
         else
             plan.slices -= 1 + plan.slices / 16;
     }
+    /* A logarithmic scale of colours needs the second byte. */
+    plan.depth = 2;
+    if (plane_bytes(&plan) * plan.frames * plan.slices > budget)
+        plan.depth = depth;
     return plan;
 }
 

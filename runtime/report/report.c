@@ -18,7 +18,10 @@ RD_EMBED(rd_page_elements, "runtime/report/page/elements.js");
 RD_EMBED(rd_page_data, "runtime/report/page/data.js");
 RD_EMBED(rd_page_charts, "runtime/report/page/charts.js");
 RD_EMBED(rd_page_images, "runtime/report/page/images.js");
+RD_EMBED(rd_page_experiments, "runtime/report/page/experiments.js");
 RD_EMBED(rd_page_observations, "runtime/report/page/observations.js");
+RD_EMBED(rd_page_measurement, "runtime/report/page/measurement.js");
+RD_EMBED(rd_page_population, "runtime/report/page/population.js");
 RD_EMBED(rd_page_parameters, "runtime/report/page/parameters.js");
 RD_EMBED(rd_page_network, "runtime/report/page/network.js");
 RD_EMBED(rd_page_main, "runtime/report/page/main.js");
@@ -88,9 +91,10 @@ static const char *copy_to_slot(const char *template, FILE *page) {
 }
 
 static void write_page(const page_data *data, FILE *page) {
-    const char *const scripts[] = {rd_page_elements, rd_page_data,         rd_page_charts,
-                                   rd_page_images,   rd_page_observations, rd_page_parameters,
-                                   rd_page_network,  rd_page_main};
+    const char *const scripts[] = {rd_page_elements,    rd_page_data,        rd_page_charts,
+                                   rd_page_images,      rd_page_experiments, rd_page_observations,
+                                   rd_page_measurement, rd_page_population,  rd_page_parameters,
+                                   rd_page_network,     rd_page_main};
     const char *rest = copy_to_slot(rd_page_html, page);
     fputs(rd_page_style, page);
     rest = copy_to_slot(rest, page);

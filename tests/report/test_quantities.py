@@ -1,5 +1,7 @@
 """Units, and the quantities that people quote, against values worked out by hand."""
 
+import re
+
 import numpy as np
 import pytest
 from scipy.linalg import expm
@@ -182,3 +184,17 @@ def test_what_experiments_share_is_given_once(work):
     result, _ = fit(work, model, {"A": np.exp(-TIMES), "B": np.exp(-2 * TIMES)})
     listed = [(one["of"], one.get("experiment")) for one in result["derived"]]
     assert listed == [("A", None), ("B", "one"), ("B", "two")]
+
+
+def test_the_summary_has_units_and_what_follows(work):
+    model = "A -> B : k\nparam k in [0.01, 10]\ninitial A = 1\ninitial B = 0\nobserve d"
+    result, derived = fit(work, model, {"A": np.exp(-0.5 * TIMES)})
+    printed = work.call("rdrun", "fit", "model.rxn", "--starts", 2).stdout
+    for name, record in [("k", result["parameters"]["k"]), *derived.items()]:
+        value, unit, low, high = re.search(
+            rf"(?m)^{name} +(\S+) +(\S+) +(\S+) to (\S+)$", printed
+        ).groups()
+        assert unit == record["unit"] and len(value) == len(low) == len(high)
+        assert [float(value), float(low), float(high)] == pytest.approx(
+            [record["value"], *record["ci95"]], rel=1e-3
+        )

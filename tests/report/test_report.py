@@ -104,9 +104,18 @@ def test_fit_of_a_movie(work):
         scale: all(".scale").map(bar => [bar.textContent, bar.style.width])[0],
         ring: parseFloat(all(".ring")[0].style.left) + parseFloat(all(".ring")[0].style.width) / 2,
         dot: +all("#parameters circle").at(-1).getAttribute("cx"),
+        rows: all("#parameters tr").map(row => [...row.cells].map(cell => cell.textContent)),
+        green: texts("td .good"),
+        logarithmic: (() => {
+          all("#species input[type=checkbox]")[1].click();
+          slide(all("#species input")[0], 0);
+          const level = SEQUENTIAL.map(String)
+            .indexOf(String(colour(all("#species .picture canvas")[0], 6, 6).slice(0, 3)));
+          return [texts("#species .ends span"), level];
+        })(),
         }""",
     )
-    assert page["sections"][:3] == ["verdict", "observations", "parameters"]
+    assert page["sections"][:3] == ["verdict", "parameters", "observations"]
     assert page["verdict"] == result["verdict"]
     asked = page["asked"]
     for kind, shown in zip(["data", "observed", "residual"], asked["stacks"], strict=True):
@@ -119,6 +128,15 @@ def test_fit_of_a_movie(work):
     assert asked["scale"] == ["2 µm", "25%"]
     assert abs(asked["ring"] / 100 * 8 - 5) <= 0.26
     assert (asked["dot"] - 54) / 292 == pytest.approx(np.log10(result.value("k") / 0.01) / 3)
+    rows = {row[0]: row[1:] for row in asked["rows"]}
+    assert rows["k"][1] == "1/s" and asked["green"] == ["determined"] * 2
+    half_time, unit, *_ = rows["half-time of A → 0"]
+    assert (float(half_time), unit) == (pytest.approx(np.log(2) / result.value("k"), 1e-3), "s")
+    marks, level = asked["logarithmic"]
+    low, middle, high = (float(mark.replace("−", "-")) for mark in marks)
+    assert low < 1e-3 and middle == pytest.approx(np.sqrt(low * high), rel=0.1)
+    place = np.log(result.image("A")[0, 6, 6] / low) / np.log(high / low)
+    assert 0.3 < place < 0.7 and level == pytest.approx(255 * place, abs=3)
     assert "∂[A]/∂t = D[A] ∇²[A] − r1" in page["text"]
     assert "rdrun fit model.rxn" in page["text"] and result["version"] in page["text"]
     assert all(entry["sha256"] in page["text"] for entry in result["inputs"])
@@ -174,7 +192,10 @@ def test_profile_of_experiments_with_tables(work):
         f"A -> B : k\nparam k in [0.01, 10]\nexperiment a {{\n{body}}}\nexperiment b {{\n{body}}}"
     )
     result = work.run("profile", model)
-    page = look(result.folder, '[texts("h3, #species .legend span"), all("#profiles svg").length]')
+    page = look(
+        result.folder,
+        '[texts("#observations h3, #species .legend span"), all("#profiles svg").length]',
+    )
     headings, profiles = page["asked"]
     assert [text[:2] for text in headings] == ["a.", "b.", "a", "b"] and profiles == 1
     assert "d[B]/dt = r1" in page["text"] and "[A] + [B]" in page["text"]
@@ -290,9 +311,18 @@ def test_a_long_trajectory_is_thinned(work):
 
 def test_a_fit_that_reached_no_optimum(work):
     model = write_decay(work) + "A -> B : k - 1e-3 * sqrt(0.05 - k)\nparam k = 0.02 in [0.01, 10]"
-    page = look(work.run("fit", model, "--starts", 1).folder)
+    page = look(work.run("fit", model, "--starts", 1).folder, 'texts("td .good")')
+    assert page["asked"] == []
     assert page["verdict"][0].startswith("The fit was stopped by a failed step")
     assert "--resume" in page["verdict"][0] and "not explain" not in page["text"]
+
+
+def test_nothing_is_green_under_a_red_verdict(work):
+    model = write_decay(work).replace("curve\n", "curve noise 0.01\n")
+    result = work.run("fit", model + "2 A -> B : k\nparam k in [0.01, 10]", "--starts", 1)
+    assert result["grade"] == "inconsistent" and result["parameters"]["k"]["identifiable"]
+    page = look(result.folder, '[all(".verdict.bad").length, texts("td .good"), texts("td .bad")]')
+    assert page["asked"] == [1, [], ["unreliable: the model does not fit"]]
 
 
 CURVES = """[...all("section svg:has(path[stroke-linejoin])")[0].querySelectorAll("path")]

@@ -56,6 +56,10 @@ function axis([low, high], from, to, {log = false, margin = 0, ticks = 6} = {}) 
 
 const tickWidth = ticks => 10 + 6.5 * Math.max(2, ...ticks.map(tick => tick.text.length));
 
+const gridLines = (up, left, right) =>
+    up.ticks.map(({at, text}) => [svg("path", {class: "grid", d: `M${left} ${at}H${right}`}),
+                                  label(left - 6, at + 4, "end", text)]);
+
 function marks({x, y, colour, dots, dashed}, across, up) {
   const points =
       Array.from(x, (value, i) => isNumber(value) && isNumber(y[i]) && [across(value), up(y[i])])
@@ -91,7 +95,8 @@ const legend = series =>
                       one.name)));
 
 // Each series is {x, y, colour, name, dots, dashed}. `level` is a dashed horizontal line, `include`
-// more values for the y axis to cover, and everything from x = `heldOut` on is shaded. If x
+// more values for the y axis to cover, and everything from x = `heldOut` on is shaded, as is a
+// `band` of x. If x
 // `isCounted`, its ticks are whole.
 function chart({
   title,
@@ -101,6 +106,7 @@ function chart({
   logY,
   level,
   heldOut,
+  band,
   isCounted,
   include = [],
   width = 505,
@@ -116,27 +122,32 @@ function chart({
   if (isCounted) across.ticks = across.ticks.filter(tick => /^\d+$/.test(tick.text));
   const rule =
       isNumber(level) ? [{x: xRange, y: [level, level], colour: "#8a96a2", dashed: true}] : [];
-  return html(
-      "figure", {style: `width:${width}px`}, html("figcaption", {title}, title),
-      drawing(
-          width, height, {role: "img"},
-          isNumber(heldOut) &&
-              [
-                svg("rect", {
-                  class: "held",
-                  x: across(heldOut) - 4,
-                  y: 6,
-                  width: right - across(heldOut) + 4,
-                  height: bottom - 6
-                }),
-                label(right - 4, bottom - 5, "end", "held out")
-              ],
-          up.ticks.map(({at, text}) => [svg("path", {class: "grid", d: `M${left} ${at}H${right}`}),
-                                        label(left - 6, at + 4, "end", text)]),
-          across.ticks.map(({at, text}) => [svg("path", {class: "axis", d: `M${at} ${bottom}v4`}),
-                                            label(at, bottom + 16, "middle", text)]),
-          svg("path", {class: "axis", d: `M${left} 6V${bottom}H${right}`}),
-          xLabel && label((left + right) / 2, height - 4, "middle", xLabel),
-          [...rule, ...series].map(one => marks(one, across, up))),
-      legend(series));
+  return html("figure", {style: `width:${width}px`}, html("figcaption", {title}, title),
+              drawing(width, height, {role: "img"},
+                      isNumber(heldOut) &&
+                          [
+                            svg("rect", {
+                              class: "held",
+                              x: across(heldOut) - 4,
+                              y: 6,
+                              width: right - across(heldOut) + 4,
+                              height: bottom - 6
+                            }),
+                            label(right - 4, bottom - 5, "end", "held out")
+                          ],
+                      band && svg("rect", {
+                        class: "band",
+                        x: across(band[0]) - 2,
+                        y: 6,
+                        width: across(band[1]) - across(band[0]) + 4,
+                        height: bottom - 6
+                      }),
+                      gridLines(up, left, right),
+                      across.ticks.map(
+                          ({at, text}) => [svg("path", {class: "axis", d: `M${at} ${bottom}v4`}),
+                                           label(at, bottom + 16, "middle", text)]),
+                      svg("path", {class: "axis", d: `M${left} 6V${bottom}H${right}`}),
+                      xLabel && label((left + right) / 2, height - 4, "middle", xLabel),
+                      [...rule, ...series].map(one => marks(one, across, up))),
+              legend(series));
 }

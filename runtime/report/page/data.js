@@ -13,8 +13,8 @@ const lookUp = (object, key) => (object && Object.hasOwn(object, key) ? object[k
 const excerptOf = (run, kind, name) => lookUp(run.excerpts, lookUp(run.files?.[kind], name));
 
 // The excerpt, with `values` as [frame][slice][y][x], and plane(frame, slice).
-function readStack(run, kind, name) {
-  const excerpt = excerptOf(run, kind, name);
+function readStackAt(run, path) {
+  const excerpt = lookUp(run.excerpts, path);
   if (!excerpt) return null;
   const {depth, slices, times} = excerpt, area = excerpt.width * excerpt.height;
   const values = new Float32Array(area * slices.length * times.length);
@@ -31,6 +31,8 @@ function readStack(run, kind, name) {
       values.subarray((frame * slices.length + slice) * area).subarray(0, area);
   return {...excerpt, values, plane};
 }
+
+const readStack = (run, kind, name) => readStackAt(run, lookUp(run.files?.[kind], name));
 
 function stackThinning(stack, experiment) {
   const slices = experiment.size[2] ?? 1;

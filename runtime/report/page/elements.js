@@ -25,6 +25,8 @@ const note = (...text) =>
 const row = (...children) => html("div", {class: "row"}, children);
 const heading = (title, remark) => html("h3", {}, title, html("small", {}, remark));
 
+const tinted = (kind, text) => html("span", {class: kind}, text);
+
 function table(headers, rows) {
   const line = (tag, cells) => html("tr", {}, cells.map(cell => html(tag, {}, cell)));
   return html("div", {class: "scroll"},
@@ -66,6 +68,21 @@ function format(value, digits = 3) {
   const text = size !== 0 && (Math.abs(rounded) < 1e-3 || size >= 1e6) ? rounded.toExponential() :
                                                                          String(rounded);
   return text.replace("e+", "e").replaceAll("-", "−");
+}
+
+// With the zeros at its end, which tell how well it is known.
+function formatFully(value, digits) {
+  const text = format(value, digits);
+  if (!isNumber(value) || value === 0 || text.includes("e")) return text;
+  const rounded = +value.toPrecision(digits);
+  return Math.abs(rounded) >= 10 ** digits ? text : rounded.toPrecision(digits).replace("-", "−");
+}
+
+// A share that falls short of 1 is never rounded up to it.
+function percent(share) {
+  if (!isNumber(share)) return "–";
+  return `${
+      format(share > 0.9 ? Math.floor(1000 * share) / 10 : 100 * share, share > 0.9 ? 3 : 2)}%`;
 }
 
 // Enough digits to tell two numbers apart.

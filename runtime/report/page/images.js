@@ -1,5 +1,6 @@
 // Images with colour bars: movies, strips of frames, kymographs and galleries.
-// A view is {name, stack, map, range}.
+// A view is {name, stack, map, range}. A range is [low, high], with a third entry of true if its
+// colours are logarithmic.
 
 const PAGE_WIDTH = 1036;
 
@@ -22,11 +23,29 @@ function colourRange(arrays, {symmetric = false, robust = false} = {}) {
   return high - low < least ? [low - least, high + least] : [low, high];
 }
 
-function paint(canvas, values, map, [low, high]) {
-  const image = new ImageData(canvas.width, canvas.height), scale = 255 / (high - low);
+// The same range on a logarithmic scale. That ends where the stored digits do, and above the few
+// values near 0 that noise makes.
+function logarithmicRange(arrays, [low, high], depth) {
+  if (!(high > 0)) return [low, high];
+  if (low <= 0) {
+    const stride = 2 * Math.floor(arrays[0].length / 1e5) + 1;
+    const sample =
+        Float64Array
+            .from(arrays.flatMap(values => [...values.filter((v, i) => i % stride === 0 && v > 0)]))
+            .sort();
+    low = sample[Math.floor(sample.length / 100)] ?? 0;
+  }
+  return [clamp(low, high / 100 ** depth, 0.99 * high), high, true];
+}
+
+function paint(canvas, values, map, [low, high, isLogarithmic]) {
+  const scaled = isLogarithmic ? value => Math.log(Math.max(value, low)) : value => value;
+  const image = new ImageData(canvas.width, canvas.height), start = scaled(low),
+        scale = 255 / (scaled(high) - start);
   values.forEach((value, i) => {
     if (!isNumber(value)) return;
-    image.data.set(map[high > low ? clamp(Math.round((value - low) * scale), 0, 255) : 128], 4 * i);
+    const level = high > low ? clamp(Math.round((scaled(value) - start) * scale), 0, 255) : 128;
+    image.data.set(map[level], 4 * i);
     image.data[4 * i + 3] = 255;
   });
   canvas.getContext("2d").putImageData(image, 0, 0);
@@ -36,12 +55,31 @@ function colourBar(map) {
   const canvas = html("canvas", {class: "colours", width: 256, height: 1}),
         ends = html("div", {class: "ends"});
   paint(canvas, indices(256), map, [0, 255]);
-  const show = ([low, high]) => ends.replaceChildren(
-      ...(low === -high && low ? [low, 0, high] : [
-        low, high
-      ]).map(value => html("span", {}, format(value, digitsFor(low, high, 2)))));
+  function show([low, high, isLogarithmic]) {
+    const marks = [low, high];
+    if (isLogarithmic)
+      marks.splice(1, 0, Math.sqrt(low * high));
+    else if (low === -high && low)
+      marks.splice(1, 0, 0);
+    ends.replaceChildren(
+        ...marks.map(value => html("span", {}, format(value, digitsFor(low, high, 2)))));
+  }
   return {nodes: [canvas, ends], show};
 }
+
+// Views with the same `range` array keep sharing one, however they are scaled. `valuesOf` picks the
+// pixels that set it, where those are not all of them.
+function rangeAmong(views, view, {isLogarithmic, valuesOf}) {
+  const arrays = views.filter(other => other.range === view.range)
+                     .map(other => valuesOf?.(other.stack) ?? other.stack.values);
+  const isSigned = view.map === DIVERGING,
+        range = valuesOf ? colourRange(arrays, {symmetric: isSigned}) : view.range;
+  return isLogarithmic && !isSigned ? logarithmicRange(arrays, range, view.stack.depth) : range;
+}
+
+const logarithmicBox = (views, onChange) =>
+    views.some(view => view.map !== DIVERGING && view.range[1] > 0) &&
+    checkbox("Logarithmic colours", onChange);
 
 // A canvas that tells the value under the pointer. `place` names a point, given as fractions of the
 // sides.
@@ -114,18 +152,23 @@ function playButton(step, frames) {
 const timeText = (time, heldOut) =>
     `t = ${format(time, 5)} s${time >= (heldOut ?? Infinity) ? ", held out" : ""}`;
 
-// Panels that share their sliders. Views with the same `range` array keep sharing one when each
-// frame is scaled.
-function movie(views, experiment, {side, heldOut, start = 0, onSlice, probe}) {
+// Panels that share their sliders. `onRanges` hears of the colours that hold for all frames.
+function movie(views, experiment, {side, heldOut, start = 0, onSlice, onRanges, probe}) {
   const {times, slices} = views[0].stack, isSmall = side < 200;
   const panels =
       views.map((view, i) => panel(view, experiment, side, {hasScale: i === 0 || !isSmall, probe}));
   let frame = start, slice = probe?.firstSlice ?? slices.length >> 1, scalesEachFrame = false;
-  const rangeNow = view => colourRange(views.filter(other => other.range === view.range)
-                                           .map(other => other.stack.plane(frame, slice)),
-                                       {symmetric: view.map === DIVERGING});
-  const draw = () => panels.forEach(
-      (one, i) => one.show(frame, slice, scalesEachFrame ? rangeNow(views[i]) : undefined));
+  let isLogarithmic = false, ranges = views.map(view => view.range);
+  const rangeNow = i => scalesEachFrame ?
+      rangeAmong(views, views[i], {isLogarithmic, valuesOf: stack => stack.plane(frame, slice)}) :
+      ranges[i];
+  const draw = () => panels.forEach((one, i) => one.show(frame, slice, rangeNow(i)));
+  function setLogarithmic(on) {
+    isLogarithmic = on;
+    ranges = views.map(view => rangeAmong(views, view, {isLogarithmic}));
+    draw();
+    onRanges?.(ranges);
+  }
   const time = slider(times.length, frame, i => timeText(times[i], heldOut), i => {
     frame = i;
     draw();
@@ -148,11 +191,12 @@ function movie(views, experiment, {side, heldOut, start = 0, onSlice, probe}) {
                       on => {
                         scalesEachFrame = on;
                         draw();
-                      })),
+                      }),
+         logarithmicBox(views, setLogarithmic)),
   ];
 }
 
-// A row of frames for each view, to print. Gives the node, and a function that shows a slice.
+// A row of frames for each view, to print. Gives the node, and functions that change it.
 function strip(views, experiment, heldOut) {
   const {times} = views[0].stack, frames = spread(indices(times.length), 6);
   const rows =
@@ -163,11 +207,19 @@ function strip(views, experiment, heldOut) {
                                    },
                                                        experiment, (PAGE_WIDTH - 60) / 6,
                                                        {hasScale: i === 0, hasColours: i === 0})));
-  const show = slice =>
-      rows.forEach(panels => panels.forEach((one, i) => one.show(frames[i], slice)));
+  let slice = 0, ranges = views.map(view => view.range);
+  const draw = () => rows.forEach(
+      (panels, v) => panels.forEach((one, i) => one.show(frames[i], slice, ranges[v])));
   return {
     node: rows.map(panels => html("div", {class: "row tight strip"}, panels.map(one => one.node))),
-    show
+    showSlice(index) {
+      slice = index;
+      draw();
+    },
+    showRanges(others) {
+      ranges = others;
+      draw();
+    },
   };
 }
 
@@ -207,6 +259,17 @@ function kymograph({name, stack, map, range}, experiment, width) {
       html("div", {style: indent}, bar.nodes));
 }
 
+function kymographs(views, experiment, width) {
+  const draw = isLogarithmic =>
+      views.map(view => kymograph({...view, range: rangeAmong(views, view, {isLogarithmic})},
+                                  experiment, width));
+  const node = row(draw(false));
+  return [
+    node,
+    html("div", {class: "controls"}, logarithmicBox(views, on => node.replaceChildren(...draw(on))))
+  ];
+}
+
 const positions = (stack, experiment) =>
     indices(stack.width).map(i => (i + 0.5) * stack.bin * experiment.pixel[0]);
 
@@ -224,16 +287,16 @@ function gallery(items, experiment, {signed = false} = {}) {
       views.length <= 18            ? 6 :
                                       8;
   const side = Math.floor((PAGE_WIDTH - (columns > 4 ? 12 : 22) * (columns - 1)) / columns);
-  const line = view => stack.times.length > 1 ? kymograph(view, experiment, side) : chart({
+  const line = view => chart({
     title: view.name,
     xLabel: "x (µm)",
     width: side,
     height: 170,
     series: [{x: positions(stack, experiment), y: view.stack.values, colour: colourOf(0)}],
   });
-  return [
-    isLine ? row(views.map(line)) :
-             movie(views, experiment, {side, start: stack.times.length >> 1}),
-    note(stackThinning(stack, experiment))
-  ];
+  const draw = () => {
+    if (!isLine) return movie(views, experiment, {side, start: stack.times.length >> 1});
+    return stack.times.length > 1 ? kymographs(views, experiment, side) : row(views.map(line));
+  };
+  return [draw(), note(stackThinning(stack, experiment))];
 }

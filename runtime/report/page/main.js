@@ -43,26 +43,38 @@ function keyFigures() {
   const {holdout} = result, whole = n => n?.toLocaleString("en"),
         real = (value, digits) => isNumber(value) && format(value, digits);
   const figures = [
+    [
+      "Change explained", isNumber(result.explained) && percent(Math.max(0, result.explained)),
+      "The share of the data's change over time, noise aside, that the model accounts for"
+    ],
     ["Residual rms", real(result.rms, 3)], ["Held-out rms", real(holdout?.rms, 3)],
     ["Held-out rms if nothing changed", real(holdout?.baseline_rms, 3)],
-    ["Objective J", real(result.objective, 6)], ["Points", whole(result.points)],
-    ["Evaluations", hasFitted && whole(result.evaluations)],
+    ["Objective J", real(result.objective, 6)], ["−log likelihood", real(result.nllh, 6)],
+    ["Points", whole(result.points)], ["Evaluations", hasFitted && whole(result.evaluations)],
     ["Solving", isNumber(result.seconds?.solve) && `${format(result.seconds.solve, 2)} s`]
   ];
-  return html(
-      "dl", {class: "figures"},
-      figures.filter(([, value]) => value)
-          .map(([name, value]) => html("div", {}, html("dt", {}, name), html("dd", {}, value))));
+  return html("dl", {class: "figures"},
+              figures.filter(([, value]) => value)
+                  .map(([name, value, title]) =>
+                           html("div", {title}, html("dt", {}, name), html("dd", {}, value))));
 }
 
+const MOST_LISTED = 8; // warnings or inputs, past which they are folded away
+
 function verdictSection() {
+  const list = items => html("ul", {class: "warnings"}, items.map(item => html("li", {}, item)));
   const [kind, sentences] = judgement(), warnings = [...result.warnings ?? [], ...result.omitted];
   return [
     html("div", {class: `verdict ${kind ?? ""}`},
          sentences.map(sentence => html("p", {}, sentence))),
-    warnings.length > 0 &&
-        html("ul", {class: "warnings"}, warnings.map(warning => html("li", {}, warning))),
-    keyFigures()
+    warnings.length > 0 && list(warnings.slice(0, MOST_LISTED)),
+    warnings.length > MOST_LISTED &&
+        folded(count(warnings.length - MOST_LISTED, "more warning"), false,
+               list(warnings.slice(MOST_LISTED))),
+    keyFigures(),
+    note(
+        hasFitted && result.settings?.literal &&
+        "This fit is literal: it takes every image as exact where it sets a start or serves as a reference.")
   ];
 }
 
@@ -78,8 +90,9 @@ function reproduceSection() {
     result.command_line && html("pre", {}, result.command_line.map(quote).join(" ")),
     note([`rdrun ${result.version}`, ...settings].join(" · ")),
     result.inputs?.length > 0 &&
-        table(["Input", "SHA-256"],
-              result.inputs.map(input => [input.path, html("code", {}, input.sha256)]))
+        folded(count(result.inputs.length, "input"), result.inputs.length <= MOST_LISTED,
+               table(["Input", "SHA-256"],
+                     result.inputs.map(input => [input.path, html("code", {}, input.sha256)])))
   ];
 }
 
@@ -87,7 +100,7 @@ function reproduceSection() {
 function section([id, title, draw]) {
   let nodes;
   try {
-    nodes = [draw()].flat(Infinity).filter(Boolean);
+    nodes = nodesOf(draw());
   } catch (fault) {
     console.error(fault);
     nodes = [html("p", {class: "warnings fault"},
@@ -101,12 +114,16 @@ const sections = [
   ["verdict", "", verdictSection],
   ["ranking", "Ranking", rankingSection],
   ["check", "Gradient check", checkSection],
+  ["population", "Typical values over cells", populationSection],
+  ...(hasFitted ? [["parameters", "Parameters", parameterSection]] : []),
   ["observations", result.rivals ? "Data and models" : "Data and model", observationSection],
   ...(result.command === "simulate" ? [["species", "Species", speciesSection]] : []),
-  ["parameters", "Parameters", parameterSection],
+  ["measurement", "Misfit, noise and drift", measurementSection],
+  ["inferred", "Inferred images", inferredSection],
+  ...(hasFitted ? [] : [["parameters", "Parameters", parameterSection]]),
   ["profiles", "Profiles", profileSection],
-  ["fields", "Fitted initial fields", fieldSection],
-  ["field-gradients", "Gradient by each initial field", fieldGradientSection],
+  ["fields", "Fitted fields", () => imagesOfKind("initial")],
+  ["field-gradients", "Gradient by each field", () => imagesOfKind("gradient", {signed: true})],
   ["search", "Convergence", searchSection],
   ...(result.command === "simulate" ? [] : [["species", "Species", speciesSection]]),
   ["network", result.rivals ? "Networks" : "Network", networkSection],

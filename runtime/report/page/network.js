@@ -138,8 +138,8 @@ function networkDrawing(run) {
   if (nodes.length > MOST_NODES) return note("The network is too large to draw.");
   layOut(graph);
   const observed = new Set(observationsOf(run).flatMap(
-      ({observation}) => [...observation.model.matchAll(/\["(.*?)"\]|\[(.*?)\]|[\p{L}\p{N}_']+/gu)]
-                             .map(match => match[1] ?? match[2] ?? match[0])));
+      observation => [...observation.model.matchAll(/\["(.*?)"\]|\[(.*?)\]|[\p{L}\p{N}_']+/gu)].map(
+          match => match[1] ?? match[2] ?? match[0])));
   const [left, right] =
       extent(nodes.flatMap(node => [node.x - node.width / 2 - 4, node.x + node.width / 2 + 4]));
   const [top, bottom] = extent(nodes.flatMap(node => [node.y - 16, node.y + 16]));

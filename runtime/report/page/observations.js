@@ -109,7 +109,8 @@ function imageComparison(sides, experiment) {
   const stacks = kind => sides.map(side => readStack(side.run, kind, side.observation.name));
   const data = readStack(sides[0].run, "data", sides[0].observation.name),
         models = stacks("observed"), residuals = stacks("residual");
-  if (![data, ...models, ...residuals].every(Boolean)) return curvesOverTime(sides, "pixels");
+  if (![data, ...models, ...residuals].every(Boolean))
+    return [curvesOverTime(sides, "pixels"), undrawnNote(experiment)];
   const range = colourRange([data.values, models[0].values], {robust: true});
   const signed = colourRange(residuals.map(stack => stack.values), {symmetric: true, robust: true});
   const views = [
@@ -131,17 +132,23 @@ function imageComparison(sides, experiment) {
                                         residual: residuals[i].plane(f, 0)
                                       }));
     return [
-      isMovie && row(views.map(view => kymograph(view, experiment, side))), thinning,
+      isMovie && kymographs(views, experiment, side), thinning,
       sides.map((one, i) => lineScans(scans(i), "x (µm)", modelName(one, sides))),
       curvesOverTime(sides, "pixels")
     ];
   }
   if (!isMovie) return [movie(views, experiment, {side}), thinning];
   const frames = strip(views, experiment, heldOut), probe = ringProbe(sides, data, models);
-  const onSlice = slice => [frames.show, probe.showSlice].forEach(show => show(slice));
+  const onSlice = slice => [frames.showSlice, probe.showSlice].forEach(show => show(slice));
   return [
-    movie(views, experiment,
-          {side, heldOut, start: Math.round(data.times.length / 8), onSlice, probe}),
+    movie(views, experiment, {
+      side,
+      heldOut,
+      start: Math.round(data.times.length / 8),
+      onSlice,
+      onRanges: frames.showRanges,
+      probe
+    }),
     thinning, curvesOverTime(sides, "pixels", probe),
     folded("Frames side by side", false, frames.node)
   ];
@@ -236,37 +243,47 @@ function tableComparison(sides) {
   ];
 }
 
-const observationsOf = run => (run.experiments ?? [])
-                                  .flatMap(experiment => experiment.observations.map(
-                                               observation => ({experiment, observation})));
+const observationsOf = run =>
+    (run.experiments ?? []).flatMap(experiment => experiment.observations);
 
 // Rivals see the same data, but may list their observations in another order.
-function observationSection() {
-  const runs = result.rivals?.filter(Boolean) ?? [result];
-  return observationsOf(runs[0] ?? {}).map(({experiment, observation}, index) => {
-    const sides = runs.map((run, i) => {
-                        const own = observationsOf(run).map(item => item.observation);
-                        return {
-                          run,
-                          observation: own.find(one => one.name === observation.name) ?? own[index],
-                          name: result.rivals ? rivalName(run.model) : "Model",
-                          colour: colourOf(i),
-                          dashed: i > 0
-                        };
-                      })
-                      .filter(side => side.observation?.kind === observation.kind &&
-                                  side.observation.frames === observation.frames);
-    const remark = result.rivals ? "" :
-                                   `${observation.data} ~ ${observation.model}` +
-            (observation.points ?
-                 ` · ${count(observation.points, "point")} · rms ${format(observation.rms)}` :
-                 "");
-    return [
-      heading(observation.name, remark),
-      observation.kind === "image" ? imageComparison(sides, experiment) : tableComparison(sides)
-    ];
-  });
+function sidesOf(observation) {
+  if (!result.rivals) return [{run: result, observation, name: "Model", colour: colourOf(0)}];
+  const runs = result.rivals.filter(Boolean), index = observationsOf(runs[0]).indexOf(observation);
+  return runs
+      .map((run, i) => {
+        const own = observationsOf(run);
+        return {
+          run,
+          observation: own.find(one => one.name === observation.name) ?? own[index],
+          name: rivalName(run.model),
+          colour: colourOf(i),
+          dashed: i > 0
+        };
+      })
+      .filter(side => side.observation?.kind === observation.kind &&
+                  side.observation.frames === observation.frames);
 }
+
+const observationRemark = ({
+  data,
+  model,
+  points,
+  rms,
+  explained
+}) => [`${data} ~ ${model}`, points && count(points, "point"), points && `rms ${format(rms)}`,
+       isNumber(explained) && `${percent(Math.max(0, explained))} of the change explained`]
+          .filter(Boolean)
+          .join(" · ");
+
+const observationSection = () =>
+    eachExperiment(experiment => experiment.observations.map(observation => {
+      const sides = sidesOf(observation);
+      return [
+        heading(observation.name, !result.rivals && observationRemark(observation)),
+        observation.kind === "image" ? imageComparison(sides, experiment) : tableComparison(sides)
+      ];
+    }));
 
 const baseName = path => path.replace(/.*\//, "");
 const rivalName = path =>
@@ -318,11 +335,6 @@ function meansAcross(experiments) {
   ];
 }
 
-const perExperiment = draw => (result.experiments ?? []).map(experiment => {
-  const nodes = [draw(experiment)].flat(Infinity).filter(Boolean);
-  return nodes.length > 0 && [experiment.name && heading(experiment.name), nodes];
-});
-
 const speciesOfEach = () => perExperiment(experiment => {
   const items = stacksOf(result, ["outputs", "species"], experiment),
         parts = [gallery(items, experiment), meanCurves(experiment)];
@@ -332,11 +344,10 @@ const speciesOfEach = () => perExperiment(experiment => {
 function speciesSection() {
   const {experiments = []} = result,
                        areFew = experiments.length > 1 && experiments.length <= PALETTE.length;
+  if (result.rivals) return null;
   return areFew && experiments.every(one => one.dimensions === 0) && meansAcross(experiments) ||
       speciesOfEach();
 }
 
-const fieldSection = () =>
-    perExperiment(experiment => gallery(stacksOf(result, ["initial"], experiment), experiment));
-const fieldGradientSection = () => perExperiment(
-    experiment => gallery(stacksOf(result, ["gradient"], experiment), experiment, {signed: true}));
+const imagesOfKind = (kind, options) => Object.keys(result.files?.[kind] ?? {}).length > 0 &&
+    perExperiment(experiment => gallery(stacksOf(result, [kind], experiment), experiment, options));

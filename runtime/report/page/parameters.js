@@ -4,18 +4,35 @@ const hasFitted = result.command === "fit" || result.command === "profile";
 const intervalOf = (name, parameter) => lookUp(result.profiles, name)?.ci95 ?? parameter.ci95;
 const parameterColour = parameter =>
     (parameter.identifiable === false || parameter.at_bound ? "#c98200" : colourOf(0));
-const tinted = (kind, text) => html("span", {class: kind}, text);
+
+// Enough for the ends of an interval to differ in two.
+const digitsOf = interval => Math.max(3, digitsFor(...interval, 1) + 1);
 
 function intervalText(interval) {
-  if (!interval) return "–";
-  const digits = digitsFor(...interval) + 1;
-  return interval.map(end => format(end, digits)).join(" to ");
+  if (!interval?.some(isNumber)) return "–";
+  return interval.map(end => formatFully(end, digitsOf(interval))).join(" to ");
 }
 
-function remarkOn(parameter) {
-  if (parameter.at_bound) return tinted("unsure", "on a bound");
-  if (parameter.identifiable === false) return tinted("unsure", "not determined");
-  return parameter.identifiable ? tinted("good", "determined") : "";
+const valueCell = ({value, ci95}) =>
+    html("b", {}, ci95?.every(isNumber) ? formatFully(value, digitsOf(ci95)) : format(value, 4));
+const unitHeader = records => (records.some(one => one.unit) ? "Unit" : "");
+
+// A narrow interval is good news only as far as the verdict trusts the fit.
+function narrowRemark() {
+  const [kind] = judgement();
+  if (kind === "bad") return tinted("bad", "unreliable: the model does not fit");
+  if (kind !== "good") return tinted("unsure", "provisional: see the verdict");
+  return tinted(result.warnings?.length > 0 ? "" : "good", "determined");
+}
+
+function remarkOn({at_bound, identifiable, widening}) {
+  if (at_bound) return tinted("unsure", "on a bound");
+  if (identifiable === false) return tinted("unsure", "not determined");
+  return identifiable && [
+    narrowRemark(),
+    widening >= 1.05 &&
+        html("small", {}, `interval widened ${format(widening, 2)} times for misfit`)
+  ];
 }
 
 // The bounds as a track, logarithmic where both are positive, with the start, the interval and the
@@ -26,7 +43,7 @@ function track(name, parameter) {
   const at = axis([lower, upper], 54, 346, {log: true, ticks: 12});
   const [from, to] = [interval?.[0] ?? lower, interval?.[1] ?? upper].map(at);
   return drawing(
-      400, 22, {}, svg("rect", {class: "bounds", x: 54, y: 7, width: 292, height: 8}),
+      400, 22, {class: "track"}, svg("rect", {class: "bounds", x: 54, y: 7, width: 292, height: 8}),
       at.ticks.map(tick => svg("path", {d: `M${tick.at} 7v8`, stroke: "#fff"})),
       label(46, 15, "end", format(lower)), label(354, 15, "start", format(upper)),
       interval && svg("rect", {
@@ -51,31 +68,27 @@ function overview(title, entries) {
   const height = bottom + 20 + 5.6 * Math.max(...names.map(name => name.length));
   return html(
       "figure", {}, html("figcaption", {}, title),
-      drawing(
-          PAGE_WIDTH, height, {role: "img"},
-          up.ticks.map(
-              ({at, text}) => [svg("path",
-                                   {class: "grid", d: `M${left} ${at}h${step * entries.length}`}),
-                               label(left - 6, at + 4, "end", text)]),
-          entries.map(([name, one], i) => {
-            const x = left + (i + 0.5) * step, interval = intervalOf(name, one),
-                  colour = parameterColour(one);
-            return svg("g", {}, svg("title", {}, `${name} = ${format(one.value, 4)}`), svg("rect", {
-                         class: "bounds",
-                         x: x - 0.3 * step,
-                         y: up(one.upper),
-                         width: 0.6 * step,
-                         height: up(one.lower) - up(one.upper)
-                       }),
-                       interval && svg("path", {
-                         d: `M${x} ${up(interval[0] ?? one.lower)}V${up(interval[1] ?? one.upper)}`,
-                         stroke: colour,
-                         "stroke-width": 2
-                       }),
-                       svg("circle", {cx: x, cy: up(one.value), r: 3.5, fill: colour}),
-                       label(0, 0, "end", names[i],
-                             {transform: `translate(${x + 4} ${bottom + 8}) rotate(-60)`}));
-          })));
+      drawing(PAGE_WIDTH, height, {role: "img"}, gridLines(up, left, left + step * entries.length),
+              entries.map(([name, one], i) => {
+                const x = left + (i + 0.5) * step, interval = intervalOf(name, one),
+                      colour = parameterColour(one);
+                return svg(
+                    "g", {}, svg("title", {}, `${name} = ${format(one.value, 4)}`), svg("rect", {
+                      class: "bounds",
+                      x: x - 0.3 * step,
+                      y: up(one.upper),
+                      width: 0.6 * step,
+                      height: up(one.lower) - up(one.upper)
+                    }),
+                    interval && svg("path", {
+                      d: `M${x} ${up(interval[0] ?? one.lower)}V${up(interval[1] ?? one.upper)}`,
+                      stroke: colour,
+                      "stroke-width": 2
+                    }),
+                    svg("circle", {cx: x, cy: up(one.value), r: 3.5, fill: colour}),
+                    label(0, 0, "end", names[i],
+                          {transform: `translate(${x + 4} ${bottom + 8}) rotate(-60)`}));
+              })));
 }
 
 function overviews(unknowns) {
@@ -93,28 +106,58 @@ function overviews(unknowns) {
 function unknownTable(unknowns) {
   const hasIntervals = unknowns.some(entry => intervalOf(...entry)),
         isGradient = result.command === "gradient";
-  const cells = (name, value, interval, gradient,
-                 ...rest) => [name, value, ...(hasIntervals ? [interval] : []),
+  const cells = (name, value, unit, interval, gradient,
+                 ...rest) => [name, value, unit, ...(hasIntervals ? [interval] : []),
                               ...(isGradient ? [gradient] : []), ...rest];
   return [
-    table(cells("Unknown", hasFitted ? "Fitted value" : "Value", "95% interval", "dJ/d(value)",
-                "Within its bounds", ""),
-          unknowns.map(
-              ([name, one]) => cells(
-                  name, html("b", {}, format(one.value, one.ci95 ? digitsFor(...one.ci95) + 1 : 4)),
-                  intervalText(intervalOf(name, one)), format(one.gradient, 5), track(name, one),
-                  remarkOn(one)))),
-    note("Axes are logarithmic where both bounds are positive.",
-         hasFitted && "The open circle is the starting value.",
-         hasIntervals && "The band is the interval.",
-         result.profiles && "Intervals are from the profile where there is one.")
+    table(cells("Unknown", hasFitted ? "Fitted value" : "Value",
+                unitHeader(unknowns.map(([, one]) => one)), "95% interval", "dJ/d(value)",
+                html("span", {class: "track"}, "Within its bounds"), ""),
+          unknowns.map(([name, one]) => cells(
+                           name, valueCell(one), one.unit, intervalText(intervalOf(name, one)),
+                           format(one.gradient, 5), track(name, one), remarkOn(one)))),
+    html("div", {class: "track"},
+         note("Axes are logarithmic where both bounds are positive.",
+              hasFitted && "The open circle is the starting value.",
+              hasIntervals && "The band is the interval.")),
+    note(result.profiles && "Intervals are from the profile where there is one.")
   ];
 }
 
+const MEANINGS = {
+  residence_time: "A residence time is the mean time until a molecule leaves that state, 1/koff.",
+  half_time: "A half-time is ln 2 over the rate of the reaction, apart from any diffusion.",
+  relaxation_half_time: "Relaxation is the return of a pair to equilibrium, at kon + koff.",
+  bound_fraction: "Bound fractions are those at equilibrium.",
+  kd: "Kd is koff/kon.",
+  effective_diffusivity:
+      "The effective diffusivity shows over times long against the residence time."
+};
+
+function derivedTable() {
+  const {derived = []} = result, kinds = new Set(derived.map(one => one.kind));
+  if (derived.length === 0) return null;
+  const cells = one => [[one.experiment, one.name].filter(Boolean).join(": "), valueCell(one),
+                        one.unit, intervalText(one.ci95), remarkOn(one)];
+  const nodes = [
+    table(["Quantity", "Value", unitHeader(derived), "95% interval", ""], derived.map(cells)),
+    note(...Object.keys(MEANINGS).filter(kind => kinds.has(kind)).map(kind => MEANINGS[kind]),
+         "Known values count as exact.")
+  ];
+  return html("div", {class: "derived"},
+              derived.length > 12 ? folded(`${derived.length} derived quantities`, false, nodes) :
+                                    [heading("Derived from them"), nodes]);
+}
+
+const usesConcentration =
+    () => [...Object.values(result.parameters ?? {}).filter(one => one.fitted),
+           ...result.derived ?? []]
+              .some(one => one.unit?.includes("conc"));
+
 function parameterSection() {
   const entries = Object.entries(result.parameters ?? {}), isUnknown = ([, one]) => one.fitted;
-  const unknowns = entries.filter(isUnknown), known = entries.filter(entry => !isUnknown(entry)),
-        {uncertainty} = result;
+  const unknowns = entries.filter(isUnknown).filter(([name]) => !cellParameters.has(name)),
+        known = entries.filter(entry => !isUnknown(entry)), {uncertainty} = result;
   return [
     unknowns.length > 30 && unknowns.every(([, one]) => one.lower > 0) ?
         [
@@ -126,10 +169,14 @@ function parameterSection() {
     uncertainty?.combinations?.map(combination => html("p", {}, combination.text)),
     unknowns.length > 0 &&
         note(uncertainty?.reason && `No intervals: ${uncertainty.reason.replace(/\.?$/, ".")}`),
+    derivedTable(),
+    note(usesConcentration() && "“conc” is the unit of concentration that the model uses."),
     known.length > 0 &&
         folded(
             count(known.length, "known value"), unknowns.length === 0 && known.length <= 12,
-            table(["Parameter", "Value"], known.map(([name, one]) => [name, format(one.value, 6)])))
+            table(["Parameter", "Value"],
+                  known.map(
+                      ([name, one]) => [name, [format(one.value, 6), one.unit && ` ${one.unit}`]])))
   ];
 }
 
