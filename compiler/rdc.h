@@ -4,9 +4,11 @@
 
 #include <stdbool.h>
 #include <stddef.h>
+#include <stdint.h>
 #include <stdio.h>
 
 #include "runtime/base/error.h"
+#include "runtime/base/pool.h"
 
 typedef struct rdc_unit rdc_unit;
 
@@ -25,11 +27,32 @@ typedef struct {
 } rdc_image_store;
 
 typedef struct {
+    const char *text;
+    double value; /* NaN unless it is a number */
+} rdc_entry;
+
+typedef struct {
+    int count;
+    const rdc_entry *items;
+} rdc_entries;
+
+/* `experiment each` goes through files, or through a column, but the compiler reads no data. What
+ * these give lies in the pool. */
+typedef struct {
+    /* The paths that match, where * and ? are special, in natural order. */
+    rdc_entries (*files)(const char *pattern, rd_pool *pool);
+    /* The different values in a column, of which there is at least one. */
+    rd_status (*values)(const char *path, const char *column, rd_pool *pool, rdc_entries *values,
+                        rd_error *error);
+} rdc_catalogue;
+
+typedef struct {
     bool relax;
     /* The .rxn file that an SBML model is being converted to, beside which its images are written.
      * If this is null they go to the store's default folder. */
     const char *converted_path;
     const rdc_image_store *image_store; /* if null, a model that holds images is refused */
+    const rdc_catalogue *catalogue;     /* if null, `experiment each` is refused */
 } rdc_options;
 
 /* Reads and checks a .rxn or SBML file. Null only when out of memory. */
@@ -62,6 +85,9 @@ typedef struct {
 /* The model as SBML. This adds diagnostics, and after an error among them returns null. */
 const char *rdc_to_sbml(rdc_unit *unit, const rdc_space *space);
 
+/* Changes with the files and the values that `experiment each` has found. 0 if there is none. */
+uint64_t rdc_members_hash(const rdc_unit *unit);
+
 /* The files that were read, the main one first. */
 int rdc_source_count(const rdc_unit *unit);
 const char *rdc_source_path(const rdc_unit *unit, int index);
@@ -83,7 +109,8 @@ typedef struct {
     char *source; /* the main source, as a path from the current folder; the caller frees it */
     bool relax;
     bool source_exists;
-    bool is_stale; /* some source file has changed or gone since */
+    bool is_stale;    /* some source file has changed or gone since */
+    uint64_t members; /* what rdc_members_hash was */
 } rdc_origin;
 
 /* False if the text is not rdc's. `folder` holds the generated file. */

@@ -101,7 +101,7 @@ static rdc_syntax *chain(rdc_context *context, rdc_span span, rdc_syntax *a, cha
 %token PIXEL "pixel" FROM "from" TO "to" EVERY "every" AXIS "axis" TIMES "times" FRAMES "frames"
 %token CHANNEL "channel" SLICE "slice" MEAN "mean" BIN "bin" NOISE "noise" GAIN "gain" PER "per"
 %token FRAME "frame" BLUR "blur" RELAXED "relaxed" SIGNED "signed" INTEGRAL "integral" HOLD "hold"
-%token EXACT "exact" SHIFT "shift"
+%token EXACT "exact" SHIFT "shift" EACH "each" ONLY "only" EXCEPT "except"
 %token PARAM "param" LET "let" DIFFUSION "diffusion" INITIAL "initial" INPUT "input"
 %token VOLUME "volume" DEFAULT "default" DOMAIN "domain" TIME "time" AT "at" DATA "data"
 %token OBSERVE "observe" OUTPUT "output" OBJECTIVE "objective" ASSUMPTIONS "assumptions"
@@ -109,8 +109,8 @@ static rdc_syntax *chain(rdc_context *context, rdc_span span, rdc_syntax *a, cha
 %token STRAY "a stray character"
 
 %type <rdc_name> name species bare_species
-%type <rdc_syntax *> expr measure constant
-%type <rdc_syntaxes> exprs measures constants
+%type <rdc_syntax *> expr measure constant column member
+%type <rdc_syntaxes> exprs measures constants members
 %type <rdc_side_syntax> side terms
 %type <rdc_term_syntax> term
 %type <bool> arrow
@@ -157,7 +157,22 @@ statement:
 | "assumptions" "signed"                    { IS(SIGNED); }
 | "include" path                            { IS(INCLUDE); }
 | "experiment" bare_species "{"             { IS(EXPERIMENT); PUSH(s->names, $2); }
+| "experiment" "each" "{"                   { IS(EXPERIMENT);
+                                              PUSH(s->names, (rdc_name){.text = "each", @2}); }
+| "experiment" each "{"                     { IS(EXPERIMENT); }
+| "experiment" bare_species each "{"        { IS(EXPERIMENT); PUSH(s->names, $2); }
 | "}"                                       { IS(CLOSE); }
+
+each: "each" path choice | "each" column choice { s->value = $2; }
+choice:
+  %empty
+| "only" members        { OPTION(ONLY, @$, $2); }
+| "except" members      { OPTION(EXCEPT, @$, $2); }
+members: member { $$ = ONE($1); } | members "," member { $$ = $1; PUSH($$, $3); }
+member:
+  bare_species          { $$ = node(context, RDC_SYNTAX_NAME, @$, $1, NONE); }
+| NUMBER                { $$ = node(context, RDC_SYNTAX_NAME, @$,
+                                    (rdc_name){.text = rdc_excerpt(context, @1), @1}, NONE); }
 
 equation:
   side arrow side       { PUSH(s->sides, $1); $3.is_two_way = $2; PUSH(s->sides, $3); }
@@ -254,12 +269,13 @@ measure: expr | expr UNIT { $$ = node(context, RDC_SYNTAX_MEASURE, @$, $2, ONE($
 measures: measure { $$ = ONE($1); } | measures "," measure { $$ = $1; PUSH($$, $3); }
 exprs: expr { $$ = ONE($1); } | exprs "," expr { $$ = $1; PUSH($$, $3); }
 
+column: name "." name { $$ = node(context, RDC_SYNTAX_COLUMN, @$, $1, NONE); $$->column = $3.text; }
+
 expr:
   NUMBER                { $$ = node(context, RDC_SYNTAX_NUMBER, @$, (rdc_name){0}, NONE);
                           $$->number = $1; }
 | name                  { $$ = node(context, RDC_SYNTAX_NAME, @$, $1, NONE); }
-| name "." name         { $$ = node(context, RDC_SYNTAX_COLUMN, @$, $1, NONE);
-                          $$->column = $3.text; }
+| column
 | NAME "(" ")"          { $$ = node(context, RDC_SYNTAX_CALL, @$, $1, NONE); }
 | NAME "(" exprs ")"    { $$ = node(context, RDC_SYNTAX_CALL, @$, $1, $3); }
 | "(" expr ")"          { $$ = $2; $$->span = @$; }

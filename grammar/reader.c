@@ -72,6 +72,15 @@ static void open_experiment(session *s, rdc_name name) {
     RDC_PUSH(&s->context->arena, s->program->experiments, name);
 }
 
+static rdc_name name_of_block(session *s, const rdc_statement *header) {
+    if (header->names.count)
+        return header->names.items[0];
+    if (header->value)
+        return (rdc_name){.text = rdc_excerpt(s->context, header->value->span),
+                          .span = header->value->span};
+    return header->path;
+}
+
 static bool is_open(session *s, const struct stat *file) {
     for (int i = 0; i <= s->depth; i++)
         if (s->open_files[i].st_ino == file->st_ino && s->open_files[i].st_dev == file->st_dev)
@@ -103,7 +112,7 @@ static void accept(session *s, rdc_statement *statement, int outer_experiment) {
         include(s, statement->path);
     } else if (statement->kind != RDC_STATEMENT_CLOSE) {
         if (statement->kind == RDC_STATEMENT_EXPERIMENT)
-            open_experiment(s, statement->names.items[0]);
+            open_experiment(s, name_of_block(s, statement));
         statement->experiment = s->experiment;
         RDC_PUSH(&s->context->arena, s->program->statements, statement);
     } else if (s->experiment == outer_experiment) {

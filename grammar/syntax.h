@@ -65,7 +65,9 @@ typedef enum {
     RDC_OPTION_GAIN,
     RDC_OPTION_SHIFT,
     RDC_OPTION_BLUR,
-    RDC_OPTION_RANGE
+    RDC_OPTION_RANGE,
+    RDC_OPTION_ONLY,
+    RDC_OPTION_EXCEPT
 } rdc_option_kind;
 
 typedef struct {
@@ -108,7 +110,7 @@ typedef struct {
     rdc_span span;
     int experiment;    /* index into rdc_program.experiments; −1 outside */
     rdc_names names;   /* what it defines; an event's species; an observation's label */
-    rdc_syntax *value; /* after `=`; an event's time; an observation's data */
+    rdc_syntax *value; /* after `=`; an event's time; an observation's data; the column of `each` */
     /* A reaction's constants; an event's new values; a box's lengths; an observation's model. */
     rdc_syntaxes values;
     int body; /* where the value, range or field of a `param`, `diffusion`, `initial` or `default`
@@ -122,10 +124,23 @@ typedef struct {
 
 typedef RDC_LIST(const rdc_statement *) rdc_statements;
 
+/* What makes an experiment one of an `experiment each`. In any other, all of this is 0. */
+typedef struct {
+    const char *name; /* what {name} stands for */
+    int population;   /* from 1 */
+    const char *population_name;
+    bool is_qualified;        /* the experiment is called POPULATION.NAME */
+    const rdc_syntax *column; /* whose value it is; null for a file */
+    double value;             /* NaN unless that is a number */
+} rdc_member;
+
+typedef RDC_LIST(rdc_member) rdc_members;
+
 /* All statements, with included files read in place. */
 typedef struct {
     rdc_statements statements;
     rdc_names experiments;
+    rdc_members members; /* per experiment, once each `experiment each` is written out */
     /* Names in statements that did not parse. Their absence is not worth a second error. */
     rdc_map unparsed_names;
     bool lacks_a_file;

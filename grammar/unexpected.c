@@ -25,6 +25,8 @@ static const char *expectation(rdc_reader *reader) {
     bool wants_name = rdc_expects(reader, T_NAME) || rdc_expects(reader, T_SPECIES);
     if (rdc_expects(reader, T_OPEN_SQUARE) && !wants_name)
         return "a range, as in [0.1, 10]";
+    if (reader->previous.kind == T_EACH)
+        return "a pattern such as \"cells/{name}.tif\", or a column such as d.dose";
     if (reader->first.kind == T_EXPERIMENT && wants_name)
         return "a name";
     if (in_expression)

@@ -11,7 +11,7 @@
 #ifndef RD_ABI_H
 #define RD_ABI_H
 
-#define RD_ABI_VERSION 4
+#define RD_ABI_VERSION 5
 
 /* Kernels work on blocks: entry i of lane (cell) l is block[i * RD_LANES + l]. */
 #define RD_LANES 8
@@ -309,8 +309,17 @@ typedef struct {
     rd_place place;
     int field_count;
     const rd_named_field *fields;
-    int population; /* the `experiment each` that made it, counted from 1; else 0 */
+    int population;              /* the `experiment each` that made it, counted from 1; else 0 */
+    const char *population_name; /* which tells that from any others */
 } rd_experiment_spec;
+
+/* A member of an `experiment each` that could not be set up. */
+typedef struct {
+    const char *name;
+    int index; /* among the experiments of the generated file */
+    const char *reason;
+    rd_place place;
+} rd_failure;
 
 typedef struct {
     int abi_version;
@@ -323,6 +332,9 @@ typedef struct {
     int objective_is_integral;
     int experiment_count; /* at least 1 */
     const rd_experiment_spec *experiments;
+    /* None in a generated file. Set-up makes a copy of the model that lacks these experiments. */
+    int failure_count;
+    const rd_failure *failures; /* in their order */
 } rd_model;
 
 #endif

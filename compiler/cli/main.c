@@ -12,6 +12,7 @@
 #include "compiler/rdc.h"
 #include "runtime/base/arguments.h"
 #include "runtime/base/output.h"
+#include "runtime/load/catalogue.h"
 #include "runtime/load/image_store.h"
 #include "runtime/load/sample.h"
 
@@ -292,7 +293,7 @@ static rd_status act(rdc_unit *unit, const command *c) {
 
 int main(int count, char **words) {
     rd_guard_output();
-    command c = {.options = {.image_store = &rd_tiff_store}};
+    command c = {.options = {.image_store = &rd_tiff_store, .catalogue = &rd_file_catalogue}};
     rd_status status = read_command(count, words, &c);
     if (status != RD_OK)
         return (int)status;

@@ -6,6 +6,7 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "compiler/driver/each.h"
 #include "compiler/driver/front_ends.h"
 #include "compiler/emit/emit.h"
 #include "compiler/sbml/sbml.h"
@@ -36,6 +37,8 @@ static void run_passes(rdc_unit *unit, rdc_source *source, const rdc_options *op
     rdc_model *model = &unit->model;
     model->graph.span = (rdc_span){source, 0, 0};
     rdc_parse(&unit->context, source, (rdc_includer){open_included, options}, &model->program);
+    if (!rdc_expand_each(&unit->context, options->catalogue, &model->program))
+        return;
     rdc_resolve(model);
     if (rdc_has_errors(unit))
         return;
@@ -151,6 +154,10 @@ const char *rdc_to_sbml(rdc_unit *unit, const rdc_space *space) {
         return NULL;
     }
     return rdc_export_sbml(afresh(unit), unit->network.keeps_sign, space);
+}
+
+uint64_t rdc_members_hash(const rdc_unit *unit) {
+    return rdc_hash_members(&unit->model);
 }
 
 int rdc_source_count(const rdc_unit *unit) {

@@ -11,6 +11,8 @@ const char *rdc_emit_kernels(rdc_model *model, const rdc_network *network);
 /* May give up at a limit. */
 const char *rdc_emit_tables(rdc_model *model, const rdc_network *network, const char *folder);
 const char *rdc_emit_origin(const rdc_model *model, const char *folder);
+/* See rdc_members_hash. */
+uint64_t rdc_hash_members(const rdc_model *model);
 
 /* ---- code.c: expressions as C ---- */
 

@@ -266,6 +266,8 @@ static const char *data(tables *t, const rdc_data *d) {
     whole(&r, "bin", s->bin);
     whole(&r, "hold", s->hold);
     whole(&r, "is_exact", s->is_exact);
+    string(&r, "key_column", s->key_column);
+    string(&r, "key_value", s->key_value);
     return finish_at(t, &r, d->span);
 }
 
@@ -391,6 +393,8 @@ static const char *experiment(tables *t, int index) {
     protocol(t, &r, x);
     conditions(t, &r);
     data_and_columns(t, &r, x);
+    whole(&r, "population", t->model->program.members.items[index].population);
+    string(&r, "population_name", t->model->program.members.items[index].population_name);
     return finish_at(t, &r, x->name.span);
 }
 

@@ -156,8 +156,18 @@ rdc_expr *rdc_meaning(rdc_resolver *r, rdc_site site, rdc_symbol *symbol, rdc_sp
     return known ? known : leave(r, meanings, name, define(r, site, symbol, use));
 }
 
+/* In `experiment each d.dose`, d.dose is a plain number, and so may stand wherever one may. */
+static bool is_key_number(const rdc_member *member, const rdc_syntax *syntax) {
+    return syntax->kind == RDC_SYNTAX_COLUMN && member->column && !isnan(member->value) &&
+           !strcmp(member->column->name.text, syntax->name.text) &&
+           !strcmp(member->column->column, syntax->column);
+}
+
 static rdc_expr *in_experiment(rdc_resolver *r, rdc_site site, const rdc_syntax *syntax) {
     rdc_name name = syntax->name;
+    const rdc_member *member = &r->model->program.members.items[site.scope->experiment];
+    if (is_key_number(member, syntax))
+        return rdc_number(r->graph, member->value);
     rdc_symbol *symbol = rdc_look_up(r, site.scope, name.text);
     if (!symbol)
         symbol = rdc_find(&site.scope->outputs, name.text);
@@ -193,6 +203,8 @@ static rdc_expr *across_experiments(rdc_resolver *r, const rdc_syntax *syntax) {
     if (!differs)
         return values[0];
     if (!(reads & RDC_READS(RDC_SPECIES))) {
+        if (syntax->kind == RDC_SYNTAX_COLUMN)
+            name = rdc_format(r->arena, "%s.%s", name, syntax->column);
         RDC_PUSH(r->arena, model->variants, (rdc_variant){name, values});
         return rdc_proxy(r->graph, RDC_VARIANT, model->variants.count - 1, reads);
     }

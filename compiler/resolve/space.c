@@ -137,6 +137,11 @@ static void add_data(rdc_resolver *r, rdc_scope *scope, const rdc_statement *s) 
     if (times && rdc_find_option(s, RDC_OPTION_EVERY))
         rdc_error(r->context, times->span,
                   "'times' and 'every' both give the frames' times; keep one");
+    const rdc_member *member = &r->model->program.members.items[scope->experiment];
+    if (member->column && !strcmp(member->column->name.text, spec.name)) {
+        spec.key_column = member->column->column;
+        spec.key_value = member->name;
+    }
     rdc_insert_index(r->arena, &scope->data, spec.name, experiment->data.count);
     RDC_PUSH(r->arena, experiment->data, (rdc_data){spec, s->path.span});
 }

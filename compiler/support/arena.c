@@ -166,7 +166,7 @@ uint64_t rdc_hash(const void *bytes, size_t length) {
     return hash ^ (hash >> 32);
 }
 
-static struct rdc_entry *entry_for(const rdc_map *map, const char *key) {
+static struct rdc_map_entry *entry_for(const rdc_map *map, const char *key) {
     size_t mask = (size_t)map->capacity - 1, at = rdc_hash(key, strlen(key)) & mask;
     while (map->entries[at].key && strcmp(map->entries[at].key, key) != 0)
         at = (at + 1) & mask;
@@ -180,15 +180,15 @@ void *rdc_find(const rdc_map *map, const char *key) {
 void rdc_insert(rdc_arena *arena, rdc_map *map, const char *key, void *value) {
     if (2 * map->count >= map->capacity) {
         rdc_map larger = {.count = map->count, .capacity = map->capacity ? 2 * map->capacity : 8};
-        larger.entries = RDC_NEW(arena, struct rdc_entry, larger.capacity);
+        larger.entries = RDC_NEW(arena, struct rdc_map_entry, larger.capacity);
         for (int i = 0; i < map->capacity; i++)
             if (map->entries[i].key)
                 *entry_for(&larger, map->entries[i].key) = map->entries[i];
         *map = larger;
     }
-    struct rdc_entry *entry = entry_for(map, key);
+    struct rdc_map_entry *entry = entry_for(map, key);
     map->count += !entry->key;
-    *entry = (struct rdc_entry){key, value};
+    *entry = (struct rdc_map_entry){key, value};
 }
 
 int rdc_find_index(const rdc_map *map, const char *key) {

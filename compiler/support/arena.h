@@ -69,7 +69,7 @@ double rdc_read_decimal(const char *text);
 
 /* Strings to pointers; starts as {0}. Keys are borrowed. */
 typedef struct {
-    struct rdc_entry {
+    struct rdc_map_entry {
         const char *key;
         void *value;
     } * entries;

@@ -16,9 +16,10 @@ typedef struct {
     const double *values;
     const rdc_fitted_field *fields;
     int field_count;
-    rdc_map parameters, fields_by_key;                  /* by key_of, to indices */
-    rdc_map written;                                    /* keys */
-    rdc_map names;                                      /* all that the model uses */
+    rdc_map parameters, fields_by_key;     /* by key_of, to indices */
+    rdc_map written;                       /* keys */
+    rdc_ints *own_parameters, *own_fields; /* indices: those outside, then by experiment */
+    rdc_map names;                         /* all that the model uses */
     const rdc_statement *defaults[RDC_STATEMENT_KINDS]; /* of the open experiment */
 } writer;
 
@@ -59,9 +60,13 @@ static void write_parameter(writer *w, int index) {
     rdc_put(&w->out, "\n");
 }
 
+static const rdc_initial *field_of(const writer *w, const rdc_fitted_field *field) {
+    return &w->model->experiments[field->experiment].initial[field->species];
+}
+
 static void write_field(writer *w, int index) {
     const rdc_fitted_field *field = &w->fields[index];
-    const rdc_initial *initial = &w->model->experiments[field->experiment].initial[field->species];
+    const rdc_initial *initial = field_of(w, field);
     const char *name;
     int number = index;
     do
@@ -132,8 +137,7 @@ static void copy_statement(writer *w, const rdc_statement *s) {
 }
 
 static const char *key_of_field(writer *w, const rdc_fitted_field *field) {
-    const rdc_initial *initial = &w->model->experiments[field->experiment].initial[field->species];
-    return key_of(w, RDC_STATEMENT_INITIAL, initial->statement->experiment,
+    return key_of(w, RDC_STATEMENT_INITIAL, field_of(w, field)->statement->experiment,
                   w->model->species.items[field->species].name.text);
 }
 
@@ -154,24 +158,28 @@ static bool is_new(const writer *w, int index) {
 
 static void write_remaining(writer *w, int experiment) {
     const rdc_model *model = w->model;
-    for (int i = 0; i < model->parameters.count; i++) {
-        const rdc_parameter *p = &model->parameters.items[i];
-        if (p->experiment == experiment && is_new(w, i))
-            write_value(w, key_of_parameter(w, p));
-    }
-    for (int i = 0; i < w->field_count; i++)
-        if (model->experiments[w->fields[i].experiment]
-                .initial[w->fields[i].species]
-                .statement->experiment == experiment)
-            write_value(w, key_of_field(w, &w->fields[i]));
+    const rdc_ints parameters = w->own_parameters[experiment + 1];
+    const rdc_ints fields = w->own_fields[experiment + 1];
+    for (int i = 0; i < parameters.count; i++)
+        write_value(w, key_of_parameter(w, &model->parameters.items[parameters.items[i]]));
+    for (int i = 0; i < fields.count; i++)
+        write_value(w, key_of_field(w, &w->fields[fields.items[i]]));
 }
 
 static void index_names(writer *w) {
     const rdc_model *model = w->model;
+    w->own_parameters = RDC_NEW(w->arena, rdc_ints, model->experiment_count + 1);
+    w->own_fields = RDC_NEW(w->arena, rdc_ints, model->experiment_count + 1);
+    for (int i = 0; i < w->field_count; i++) {
+        const int owner = field_of(w, &w->fields[i])->statement->experiment;
+        RDC_PUSH(w->arena, w->own_fields[owner + 1], i);
+    }
     for (int i = 0; i < model->parameters.count; i++) {
         const rdc_parameter *p = &model->parameters.items[i];
-        if (is_new(w, i))
+        if (is_new(w, i)) {
             rdc_insert_index(w->arena, &w->parameters, key_of_parameter(w, p), i);
+            RDC_PUSH(w->arena, w->own_parameters[p->experiment + 1], i);
+        }
         rdc_insert(w->arena, &w->names, p->subject, w);
     }
     for (int i = w->field_count - 1; i >= 0; i--)
@@ -204,18 +212,37 @@ static rdc_statement_kind default_for(const rdc_parameter *p) {
     return p->is_backward ? RDC_STATEMENT_DEFAULT_BACKWARD : RDC_STATEMENT_DEFAULT_FORWARD;
 }
 
+/* A member of an `each` gets a block to itself, since its values are its own. */
+static void open_experiment(writer *w, const rdc_statement *s) {
+    const rdc_member *member = &w->model->program.members.items[s->experiment];
+    if (!member->population) {
+        rdc_print(&w->out, "\nexperiment %s {\n",
+                  rdc_spell_species(w->arena, s->names.items[0].text));
+        return;
+    }
+    rdc_put(&w->out, "\nexperiment ");
+    if (member->is_qualified)
+        rdc_print(&w->out, "%s ", rdc_quote(w->arena, member->population_name));
+    rdc_put(&w->out, "each ");
+    if (s->value)
+        rdc_put(&w->out, text_between(w, s->span.source, s->value->span.start, s->value->span.end));
+    else
+        copy_path(w, s->path.span.start, s->path);
+    rdc_print(&w->out, " only %s {\n", rdc_quote(w->arena, member->name));
+}
+
 static void close_experiment(writer *w, int experiment) {
     const rdc_model *model = w->model;
     if (experiment < 0)
         return;
     write_remaining(w, experiment);
-    for (int i = 0; i < model->parameters.count; i++) {
-        const rdc_parameter *p = &model->parameters.items[i];
-        if (p->experiment < 0 && p->takes_default && is_new(w, i))
+    for (int i = 0; i < w->own_parameters[0].count; i++) {
+        const rdc_parameter *p = &model->parameters.items[w->own_parameters[0].items[i]];
+        if (p->takes_default)
             keep_default(w, experiment, p->kind, p->subject, w->defaults[default_for(p)]);
     }
-    for (int i = 0; i < w->field_count; i++) {
-        int species = w->fields[i].species;
+    for (int i = 0; i < w->own_fields[0].count; i++) {
+        int species = w->fields[w->own_fields[0].items[i]].species;
         const rdc_statement *s = model->experiments[experiment].initial[species].statement;
         if (is_defaulted(s) && s->experiment == experiment)
             keep_default(w, experiment, RDC_STATEMENT_INITIAL,
@@ -244,8 +271,7 @@ const char *rdc_write_model(rdc_model *model, const char *folder, const double *
             close_experiment(w, open);
         open = s->experiment;
         if (s->kind == RDC_STATEMENT_EXPERIMENT)
-            rdc_print(&w->out, "\nexperiment %s {\n",
-                      rdc_spell_species(arena, s->names.items[0].text));
+            open_experiment(w, s);
         else if (s->kind == RDC_STATEMENT_PARAM || s->kind == RDC_STATEMENT_DIFFUSION ||
                  s->kind == RDC_STATEMENT_INITIAL)
             write_values(w, s);

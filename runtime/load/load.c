@@ -7,6 +7,7 @@
 #include <string.h>
 
 #include "runtime/base/text.h"
+#include "runtime/load/catalogue.h"
 #include "runtime/load/image_store.h"
 
 static const size_t max_generated_bytes = (size_t)1 << 29;
@@ -18,22 +19,25 @@ static bool is_generated(const char *path) {
 
 /* The compiler's own errors stay in the unit, and leave `error` empty. */
 static rd_status compile(rd_loaded *loaded, rd_error *error) {
-    const rdc_options options = {.relax = loaded->relax, .image_store = &rd_tiff_store};
+    const rdc_options options = {
+        .relax = loaded->relax, .image_store = &rd_tiff_store, .catalogue = &rd_file_catalogue};
     loaded->unit = rdc_compile(loaded->path, &options);
     if (!loaded->unit)
         return rd_out_of_memory(error);
     return rdc_has_errors(loaded->unit) ? RD_BAD_INPUT : RD_OK;
 }
 
-static rd_status load_source(rd_loaded *loaded, rd_error *error) {
-    rd_status status = compile(loaded, error);
-    if (status)
-        return status;
+static rd_status load_unit(rd_loaded *loaded, rd_error *error) {
     loaded->folder = ".";
     const char *text = rdc_emit(loaded->unit, loaded->folder);
     if (!text)
         return rd_out_of_memory(error);
     return rd_module_load(text, loaded->path, &loaded->module, error);
+}
+
+static rd_status load_source(rd_loaded *loaded, rd_error *error) {
+    const rd_status status = compile(loaded, error);
+    return status ? status : load_unit(loaded, error);
 }
 
 static rd_status load_by_origin(rd_loaded *loaded, const char *text, const rdc_origin *origin,
@@ -61,7 +65,14 @@ static rd_status load_by_origin(rd_loaded *loaded, const char *text, const rdc_o
         return load_source(loaded, error);
     }
     rd_status status = compile(loaded, error);
-    return status ? status : rd_module_load(text, generated, &loaded->module, error);
+    if (status)
+        return status;
+    if (rdc_members_hash(loaded->unit) == origin->members)
+        return rd_module_load(text, generated, &loaded->module, error);
+    rd_note_at(&loaded->notes, RD_NOTE, (rd_place){0},
+               "%s is out of date, as `each` now finds other experiments; recompiling %s",
+               generated, loaded->path);
+    return load_unit(loaded, error);
 }
 
 static rd_status load_generated(rd_loaded *loaded, rd_error *error) {

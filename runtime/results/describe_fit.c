@@ -1,6 +1,7 @@
 #include "runtime/results/describe_fit.h"
 
 #include "runtime/results/describe.h"
+#include "runtime/results/describe_cells.h"
 
 void rd_describe_ending(json_t *result, rd_fit_ending ending) {
     static const struct {
@@ -104,6 +105,7 @@ void rd_describe_evidence(json_t *result, const rd_evidence *evidence) {
     const rd_model *model = evidence->residuals->problem->model;
     describe_search(result, evidence->fit);
     describe_uncertainty(result, evidence->residuals, evidence->uncertainty);
+    rd_describe_cells(result, evidence);
     for (int i = 0; i < evidence->profile_count; i++)
         rd_json_set(rd_json_child(result, "profiles"),
                     model->parameters[evidence->profiles[i].parameter].name,

@@ -9,7 +9,8 @@
 void rd_describe_ending(json_t *result, rd_fit_ending ending);
 
 /* Adds the ending, `starts`, `convergence`, `uncertainty` and `profiles`, the intervals of the
- * parameters, and the noise of the observations. */
+ * parameters, and the noise of the observations. With many cells, it adds `population` and
+ * `failed_experiments`, and names the odd ones at the end of the verdict. */
 void rd_describe_evidence(json_t *result, const rd_evidence *evidence);
 
 void rd_describe_verdict(json_t *result, const rd_notes *verdict);

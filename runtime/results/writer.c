@@ -373,6 +373,13 @@ static double round_within(double value, double lower, double upper) {
     return rounded > upper ? nextafterf(rounded, -INFINITY) : rounded;
 }
 
+/* The compiler also counts the experiments that failed. */
+static int index_as_compiled(const rd_model *model, int experiment) {
+    for (int i = 0; i < model->failure_count && model->failures[i].index <= experiment; i++)
+        experiment++;
+    return experiment;
+}
+
 rd_status rd_writer_fitted(rd_writer *writer, rdc_unit *unit, const char *destination,
                            rd_error *error) {
     const rd_problem *problem = writer->problem;
@@ -389,7 +396,8 @@ rd_status rd_writer_fitted(rd_writer *writer, rdc_unit *unit, const char *destin
         rd_status status = write_field(writer, field, "initial", writer->slots, &image, error);
         if (status)
             return status;
-        images[f] = (rdc_fitted_field){field->experiment, field->species, image.path + prefix};
+        images[f] = (rdc_fitted_field){index_as_compiled(problem->model, field->experiment),
+                                       field->species, image.path + prefix};
     }
     if (!unit)
         return RD_OK;

@@ -8,6 +8,7 @@
 #include "runtime/setup/conditions.h"
 #include "runtime/setup/dead_pixels.h"
 #include "runtime/setup/domain.h"
+#include "runtime/setup/failures.h"
 #include "runtime/setup/initial.h"
 #include "runtime/setup/observations.h"
 #include "runtime/setup/rows.h"
@@ -47,16 +48,34 @@ static bool build_experiment(rd_builder *builder, bool has_values, rd_condition_
 }
 
 /* Turns the builder to an experiment, and releases what it held for the one before. */
-static void turn_to(rd_builder *builder, rd_experiment *experiments, int index) {
+static void turn_to(rd_builder *builder, int index, rd_experiment *experiment) {
     rd_free_sources(builder);
     rd_table_cache_prune(builder->tables);
     rd_pool_free(builder->scratch);
     builder->spec = &builder->model->experiments[index];
-    builder->experiment = &experiments[index];
+    builder->experiment = experiment;
     const char *context = NULL;
     if (builder->spec->name)
         context = rd_pool_format(builder->scratch, " in experiment %s", builder->spec->name);
     builder->context = context ? context : "";
+}
+
+/* The errors of one of many cells are kept apart, so that the others can go on. */
+static bool build_member(rd_builder *builder, rd_condition_log *conditions, rd_failures *failures,
+                         bool *holds_out) {
+    rd_notes *const notes = builder->notes;
+    rd_notes own = {0};
+    builder->notes = &own;
+    const bool has_held_out = build_experiment(builder, true, conditions);
+    builder->notes = notes;
+    const bool is_built = rd_note_member(builder, &own, failures);
+    rd_notes_free(&own);
+    *holds_out |= is_built && has_held_out;
+    if (!is_built) {
+        rd_grid_free(&builder->experiment->grid);
+        *builder->experiment = (rd_experiment){0};
+    }
+    return is_built;
 }
 
 static bool is_same_grid(const rd_grid *a, const rd_grid *b) {
@@ -74,9 +93,10 @@ static int shared_field(const rd_builder *builder, const rd_problem *problem, in
                         int species) {
     const rd_experiment *own = &problem->experiments[index];
     const rd_initial *initial = &own->spec->initial[species];
+    if (!initial->shared_field)
+        return -1;
     for (const rd_experiment *other = problem->experiments; other < own; other++) {
-        if (!initial->shared_field || other->field[species] < 0 ||
-            !other->spec->initial[species].shared_field)
+        if (other->field[species] < 0 || !other->spec->initial[species].shared_field)
             continue;
         if (!is_same_grid(&own->grid, &other->grid))
             rd_note_at(builder->notes, RD_ERROR, initial->place,
@@ -126,7 +146,7 @@ static bool build_start(rd_builder *builder, rd_problem *problem, rd_experiment 
     memcpy(start, builder->parameters, problem->model->parameter_count * sizeof *start);
     for (int i = 0; i < problem->field_count; i++) {
         const rd_field *field = &problem->fields[i];
-        turn_to(builder, experiments, field->experiment);
+        turn_to(builder, field->experiment, &experiments[field->experiment]);
         rd_start_field(builder, field, start + field->offset);
     }
     problem->start = start;
@@ -146,25 +166,31 @@ static rd_status build(rd_builder *builder, rd_problem *problem, rd_condition_lo
     if (!parameters || !experiments)
         return out_of_memory(builder->notes);
     problem->experiments = experiments;
-    problem->experiment_count = model->experiment_count;
     builder->parameters = parameters;
     rd_status status = rd_apply_settings(builder, parameters);
     if (status != RD_OK)
         return status;
 
-    bool has_values = rd_check_parameters(builder, problem), holds_out = false;
+    bool has_values = rd_check_parameters(builder), holds_out = false;
+    rd_failures failures = {0};
     for (int e = 0; e < model->experiment_count; e++) {
-        turn_to(builder, experiments, e);
-        holds_out |= build_experiment(builder, has_values, conditions);
+        turn_to(builder, e, &experiments[problem->experiment_count++]);
+        if (!builder->spec->population)
+            holds_out |= build_experiment(builder, has_values, conditions);
+        else if (has_values && !build_member(builder, conditions, &failures, &holds_out))
+            problem->experiment_count--;
     }
-    if (builder->notes->error_count > earlier_errors)
+    const rd_model *remaining = rd_leave_out_failures(builder, &failures, parameters);
+    if (!remaining || builder->notes->error_count > earlier_errors)
         return RD_BAD_INPUT;
+    builder->model = remaining;
+    problem->model = remaining;
     rd_warn_of_conditions(builder, conditions);
     if (builder->options->holdout > 0 && !holds_out)
         rd_note_at(builder->notes, RD_ERROR, (rd_place){0},
                    "--holdout needs observations at two or more times after the start: one to fit "
                    "and one to predict");
-    if (lay_out_fields(builder, problem, experiments))
+    if (rd_list_unknowns(builder, problem) && lay_out_fields(builder, problem, experiments))
         build_start(builder, problem, experiments);
     return builder->notes->error_count > earlier_errors ? RD_BAD_INPUT : RD_OK;
 }

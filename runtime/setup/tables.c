@@ -15,10 +15,6 @@
 #include "runtime/setup/sources.h"
 #include "runtime/setup/table_cache.h"
 
-static bool gives_times(const rd_data_spec *spec) {
-    return spec->every > 0 || spec->time_count || spec->times_path;
-}
-
 /* ---- Reading ---- */
 
 /* The column of this name, unless it is the same throughout, as the `Slice` of a flat movie is. */
@@ -58,26 +54,40 @@ static bool find_frames(const rd_builder *builder, rd_source *source, rd_table *
     return rd_table_sort(table, column) || rd_no_memory(builder);
 }
 
+static bool keep_own_rows(const rd_builder *builder, rd_source *source, const rd_table *whole) {
+    const rd_data_spec *spec = source->spec;
+    rd_row_groups *groups = rd_table_cache_groups(builder->tables, whole, spec, builder->notes);
+    if (!groups)
+        return false;
+    const rd_row_group *group = rd_find_row_group(groups, spec->key_value);
+    if (!group)
+        return rd_refuse(builder, spec->place, "no row of %s has \"%s\" in the column `%s`",
+                         spec->path, spec->key_value, spec->key_column);
+    return rd_keep_rows(&source->table, group, builder->scratch) || rd_no_memory(builder);
+}
+
 bool rd_read_table_source(const rd_builder *builder, rd_source *source, const char *path) {
     const rd_data_spec *spec = source->spec;
-    rd_table *table =
-        rd_table_cache_read(builder->tables, path, gives_times(spec), spec->place, builder->notes);
+    rd_table *table = rd_table_cache_read(builder->tables, path, spec, builder->notes);
     source->frame_column = -1;
     if (!table)
         return false;
     source->table = *table;
+    if (spec->key_column && !keep_own_rows(builder, source, table))
+        return false;
     if (spec->pixel_count || spec->axis == RD_AXIS_Z || spec->first_frame || spec->last_frame ||
         spec->channel || spec->slice || spec->mean || spec->bin)
         return rd_refuse(builder, spec->place,
                          "%s is a table, and `pixel`, `axis`, `frames`, `channel`, `slice`, `mean` "
                          "and `bin` apply to images only",
                          spec->path);
-    if (table->time_column >= 0 && gives_times(spec))
+    if (table->time_column >= 0 && rd_gives_times(spec))
         return rd_refuse(builder, spec->place,
                          "%s has its own time column; remove `every` or `times`, or if that column "
                          "counts frames, head it `Frame`",
                          spec->path);
-    return !gives_times(spec) || find_frames(builder, source, table);
+    return !rd_gives_times(spec) ||
+           find_frames(builder, source, spec->key_column ? &source->table : table);
 }
 
 /* ---- Times ---- */
@@ -124,7 +134,7 @@ static void time_by_column(const rd_table *table, int first_day, double *time) {
 
 static bool time_rows(const rd_builder *builder, rd_source *source, int first_day) {
     const rd_table *table = &source->table;
-    if (table->time_column < 0 && !gives_times(source->spec))
+    if (table->time_column < 0 && !rd_gives_times(source->spec))
         return true;
     if (table->time_column < 0 && source->frame_column < 0 && !rd_has_positions(source))
         return rd_assign_times(builder, source, table->row_count, source->spec->every);

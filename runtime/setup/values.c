@@ -10,13 +10,10 @@
 #include "runtime/setup/sources.h"
 
 /* The name without its experiment. */
-static const char *local_name(const rd_model *model, const char *name) {
-    for (int e = 0; e < model->experiment_count && model->experiments[e].name; e++) {
-        size_t length = strlen(model->experiments[e].name);
-        if (strncmp(name, model->experiments[e].name, length) == 0 && name[length] == '.')
-            return name + length + 1;
-    }
-    return name;
+static const char *local_name(const rd_model *model, const rd_parameter *parameter) {
+    if (!parameter->experiment)
+        return parameter->name;
+    return parameter->name + strlen(model->experiments[parameter->experiment - 1].name) + 1;
 }
 
 /* A name means the parameter of exactly that name, else that of every experiment. */
@@ -34,7 +31,7 @@ static bool apply_setting(const rd_builder *builder, const rd_setting *setting,
     rd_nearest nearest = {.wanted = setting->name};
     bool found = false;
     for (int i = 0; i < model->parameter_count; i++) {
-        const char *name = local_name(model, model->parameters[i].name);
+        const char *name = local_name(model, &model->parameters[i]);
         rd_nearest_offer(&nearest, model->parameters[i].name);
         rd_nearest_offer(&nearest, name);
         if (strcmp(name, setting->name) == 0) {
@@ -101,24 +98,40 @@ static bool check_missing(const rd_builder *builder, const bool *used) {
                      count, count == 1 ? " is" : "s are", list, count == 1 ? "it" : "each");
 }
 
-bool rd_check_parameters(const rd_builder *builder, rd_problem *problem) {
+/* Per parameter. Null when out of memory. */
+static bool *find_used(const rd_builder *builder) {
     const rd_model *model = builder->model;
     bool *used = RD_NEW(builder->scratch, bool, model->parameter_count);
-    int *unknowns = RD_NEW(builder->pool, int, model->parameter_count);
-    if (!used || !unknowns)
-        return rd_no_memory(builder);
-    for (int e = 0; e < model->experiment_count; e++) {
+    for (int e = 0; used && e < model->experiment_count; e++) {
         const rd_experiment_spec *spec = &model->experiments[e];
         rd_visit_expressions(model, spec, rd_is_spatial(builder, spec), mark_used, used);
     }
+    return used;
+}
+
+bool rd_list_unknowns(const rd_builder *builder, rd_problem *problem) {
+    const rd_model *model = builder->model;
+    const bool *used = find_used(builder);
+    int *unknowns = RD_NEW(builder->pool, int, model->parameter_count);
+    if (!used || !unknowns)
+        return rd_no_memory(builder);
     problem->unknowns = unknowns;
+    for (int i = 0; i < model->parameter_count; i++)
+        if (used[i] && model->parameters[i].state == RD_UNKNOWN)
+            unknowns[problem->unknown_count++] = i;
+    return true;
+}
+
+bool rd_check_parameters(const rd_builder *builder) {
+    const rd_model *model = builder->model;
+    const bool *used = find_used(builder);
+    if (!used)
+        return rd_no_memory(builder);
     for (int i = 0; i < model->parameter_count; i++) {
         const rd_parameter *parameter = &model->parameters[i];
         double value = builder->parameters[i];
         if (parameter->state != RD_UNKNOWN)
             continue;
-        if (used[i])
-            unknowns[problem->unknown_count++] = i;
         if (!(value >= parameter->lower && value <= parameter->upper))
             rd_note_at(
                 builder->notes, RD_ERROR, parameter->place,

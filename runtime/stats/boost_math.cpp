@@ -38,6 +38,11 @@ double rd_student_95(double degrees) {
     return or_nan([&] { return math::quantile(law, 0.975); });
 }
 
+double rd_student_tails(double t, double degrees) {
+    const math::students_t_distribution<double, quiet> law(degrees);
+    return or_nan([&] { return 2 * math::cdf(math::complement(law, t)); });
+}
+
 double rd_chi_square_tail(double chi_square, double degrees) {
     if (std::isinf(chi_square) && chi_square > 0)
         return 0; /* Boost takes this for an error */

@@ -8,6 +8,9 @@
  */
 double rd_student_95(double degrees);
 
+/* P(|T| > t) under Student's law, for t ≥ 0. */
+double rd_student_tails(double t, double degrees);
+
 /* The chance that a χ² variable exceeds the value, for a positive and finite number of degrees. */
 double rd_chi_square_tail(double chi_square, double degrees);
 
