@@ -322,7 +322,7 @@ def test_nothing_is_green_under_a_red_verdict(work):
     result = work.run("fit", model + "2 A -> B : k\nparam k in [0.01, 10]", "--starts", 1)
     assert result["grade"] == "inconsistent" and result["parameters"]["k"]["identifiable"]
     page = look(result.folder, '[all(".verdict.bad").length, texts("td .good"), texts("td .bad")]')
-    assert page["asked"] == [1, [], ["unreliable: the model does not fit"]]
+    assert page["asked"] == [1, [], ["unreliable"]]
 
 
 CURVES = """[...all("section svg:has(path[stroke-linejoin])")[0].querySelectorAll("path")]

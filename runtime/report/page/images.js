@@ -1,5 +1,6 @@
 // Images with colour bars: movies, strips of frames, kymographs and galleries.
-// A view is {name, stack, map, range}. A range is [low, high], with a third entry of true if its
+// A view is {name, stack, map, range}, and may `mark` a point {x, y} in µm.
+// A range is [low, high], with a third entry of true if its
 // colours are logarithmic.
 
 const PAGE_WIDTH = 1036;
@@ -125,6 +126,12 @@ function panel(view, experiment, side, {hasScale = true, hasColours = true, prob
                         (x, y) => `${format(x * across)}, ${format(y * down)} µm`, probe?.moveTo);
   const bar = colourBar(view.map);
   if (probe) image.node.append(probe.ring());
+  if (view.mark)
+    image.node.append(html("div", {
+      class: "mark",
+      style: `left:${100 * view.mark.x / across}%;top:${100 * view.mark.y / down}%`
+    },
+                           "+"));
   if (hasScale) image.node.append(scaleBar(across));
   return {
     node: html("figure", {style: `width:${Math.max(width, 110)}px`},
@@ -182,7 +189,10 @@ function movie(views, experiment, {side, heldOut, start = 0, onSlice, onRanges, 
   draw();
   onSlice?.(slice);
   return [
-    html("div", {class: isSmall ? "row tight" : "row"}, panels.map(one => one.node)),
+    html("div", {class: isSmall        ? "row tight" :
+                     views.length <= 3 ? "row abreast" :
+                                         "row"},
+         panels.map(one => one.node)),
     html("div", {class: "controls"},
          times.length > 1 && [playButton(time.step, times.length), time.node],
          slices.length > 1 && depth.node,

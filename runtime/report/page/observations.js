@@ -105,6 +105,8 @@ function lineScans(scans, xLabel, name) {
 
 const modelName = (side, sides) => (sides.length > 1 ? side.name : "model");
 
+const worstPlace = ({misfit}) => misfit?.significant && isNumber(misfit.where?.y) && misfit.where;
+
 function imageComparison(sides, experiment) {
   const stacks = kind => sides.map(side => readStack(side.run, kind, side.observation.name));
   const data = readStack(sides[0].run, "data", sides[0].observation.name),
@@ -116,9 +118,13 @@ function imageComparison(sides, experiment) {
   const views = [
     {name: "Data", stack: data, map: SEQUENTIAL, range},
     ...(sides.length > 1 ? [] : [{name: "Model", stack: models[0], map: SEQUENTIAL, range}]),
-    ...sides.map(
-        (side, i) =>
-            ({name: residualName(side, sides), stack: residuals[i], map: DIVERGING, range: signed}))
+    ...sides.map((side, i) => ({
+                   name: residualName(side, sides),
+                   stack: residuals[i],
+                   map: DIVERGING,
+                   range: signed,
+                   mark: worstPlace(side.observation)
+                 }))
   ];
   const heldOut = sides[0].observation.held_out_from,
         side = views.length > 3 ? (PAGE_WIDTH - 66) >> 2 : THIRD;
@@ -149,8 +155,9 @@ function imageComparison(sides, experiment) {
       onRanges: frames.showRanges,
       probe
     }),
-    thinning, curvesOverTime(sides, "pixels", probe),
-    folded("Frames side by side", false, frames.node)
+    thinning,
+    note(views.some(view => view.mark) && "The cross marks where most of the misfit lies."),
+    curvesOverTime(sides, "pixels", probe), folded("Frames side by side", false, frames.node)
   ];
 }
 

@@ -20,9 +20,21 @@ const unitHeader = records => (records.some(one => one.unit) ? "Unit" : "");
 // A narrow interval is good news only as far as the verdict trusts the fit.
 function narrowRemark() {
   const [kind] = judgement();
-  if (kind === "bad") return tinted("bad", "unreliable: the model does not fit");
-  if (kind !== "good") return tinted("unsure", "provisional: see the verdict");
+  if (kind === "bad") return tinted("bad", "unreliable");
+  if (kind !== "good") return tinted("unsure", "provisional");
   return tinted(result.warnings?.length > 0 ? "" : "good", "determined");
+}
+
+function caution() {
+  const [kind] = judgement();
+  if (!hasFitted || kind === "good" || !result.uncertainty?.available) return null;
+  return html(
+      "p", {},
+      tinted(
+          kind === "bad" ? "bad" : "unsure",
+          kind === "bad" ?
+              "The model does not fit, so these values may be wrong by far more than their intervals." :
+              "The verdict leaves this fit in doubt, and so its values and their intervals."));
 }
 
 function remarkOn({at_bound, identifiable, widening}) {
@@ -30,8 +42,7 @@ function remarkOn({at_bound, identifiable, widening}) {
   if (identifiable === false) return tinted("unsure", "not determined");
   return identifiable && [
     narrowRemark(),
-    widening >= 1.05 &&
-        html("small", {}, `interval widened ${format(widening, 2)} times for misfit`)
+    widening >= 1.05 && html("small", {}, `widened ${format(widening, 2)} times for misfit`)
   ];
 }
 
@@ -159,6 +170,7 @@ function parameterSection() {
   const unknowns = entries.filter(isUnknown).filter(([name]) => !cellParameters.has(name)),
         known = entries.filter(entry => !isUnknown(entry)), {uncertainty} = result;
   return [
+    unknowns.length > 0 && caution(),
     unknowns.length > 30 && unknowns.every(([, one]) => one.lower > 0) ?
         [
           overviews(unknowns),

@@ -107,7 +107,7 @@ function cellTable() {
 }
 
 const populationSection = () => populations.length > 0 && [
-  populationTable(),
+  caution(), populationTable(),
   note("The interval is that of the typical value, and allows for the spread between cells."),
   row(populations.map(populationPlot)),
   note(
