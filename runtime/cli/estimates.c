@@ -11,8 +11,8 @@
 enum { MOST_UNKNOWNS = 24, MOST_DERIVED = 10, MOST_OUTLIERS = 3 };
 enum { NAME_COLUMN, VALUE_COLUMN, MOST_COLUMNS = 6 };
 enum { LEAST_NAME_WIDTH = 9, LEAST_VALUE_WIDTH = 10 };
-/* Of a number with no interval to set them. */
-enum { PLAIN_DIGITS = 6 };
+/* The last is for a number with no interval to set its digits. */
+enum { LEAST_DIGITS = 3, MOST_DIGITS = 7, PLAIN_DIGITS = 6 };
 static const double least_with_exponent = 1e6;
 /* A smaller widening of an interval is not worth a remark. */
 static const double least_widening = 1.05;
@@ -85,7 +85,8 @@ static bool has_interval(const json_t *record) {
 static int count_digits(const json_t *record) {
     const double low = end_of(record, 0);
     const double high = end_of(record, 1);
-    return (int)fmax(3, fmin(7, 2.5 + log10(fmax(fabs(low), fabs(high)) / (high - low))));
+    return (int)fmax(LEAST_DIGITS,
+                     fmin(MOST_DIGITS, 2.5 + log10(fmax(fabs(low), fabs(high)) / (high - low))));
 }
 
 static json_t *number_cell(double value, int digits) {
@@ -111,6 +112,8 @@ static numeral spell(double value, int digits) {
 
 static json_t *value_cell(const json_t *record) {
     const double value = rd_json_get_number(record, "value");
+    if (json_is_false(json_object_get(record, "identifiable")) && !has_interval(record))
+        return number_cell(value, LEAST_DIGITS);
     if (isnan(value) || !has_interval(record))
         return number_cell(value, PLAIN_DIGITS);
     return json_string(spell(value, count_digits(record)).text);
