@@ -148,6 +148,8 @@ static json_t *remark_cell(const json_t *record) {
         text = json_string("not identifiable");
     else if (widening >= least_widening)
         text = json_sprintf("widened %.1f times for misfit", widening);
+    if (json_object_get(record, "cells"))
+        text = join(text, json_sprintf("of %.0f cells", rd_json_get_number(record, "cells")));
     if (is_set(record, "at_bound"))
         text = join(text, json_string("at a bound"));
     return text;
@@ -228,7 +230,7 @@ static json_t *population_row(const json_t *result, const char *name, const json
                                           rd_json_get_text(json_array_get(cells, 0), "parameter"));
     const double spread = rd_json_get_number(record, "spread");
     json_t *between = NULL;
-    if (rd_json_get_number(first, "lower") > 0 && !isnan(spread))
+    if (is_set(record, "logarithmic") && !isnan(spread))
         between = json_sprintf("a factor of %.3g", exp(spread));
     else
         between = number_cell(spread, 2);

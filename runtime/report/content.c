@@ -13,7 +13,8 @@
 enum { COMPARED_BYTES = 2700000, STATE_BYTES = 1600000 };
 enum { FIELD_BYTES = 600000, INFERRED_BYTES = 300000 };
 enum { COMPARED_NUMBERS = 80000, MEAN_NUMBERS = 40000 };
-enum { SMALLEST_SHARE = 1000 }; /* a file that would get less is not worth drawing */
+/* A file that would get less is not worth drawing. */
+enum { LEAST_BYTES = 1000, LEAST_NUMBERS = 100 };
 /* The least for a movie in which a recovery can be followed: 40 frames of 32 × 32 pixels. Where
  * the experiments are too many for that, only some have their images in the page. */
 enum { MOVIE_BYTES = 82000 };
@@ -158,7 +159,8 @@ static void list_files(group *groups, const json_t *content, bool is_rival) {
 
 static void take_excerpts(json_t *content, const char *folder, const group *from, FILE *pixels) {
     size_t count = json_array_size(from->files);
-    size_t kept = (size_t)fmin((double)count, fmax(3, from->budget / SMALLEST_SHARE));
+    const double least = from->depth ? LEAST_BYTES : LEAST_NUMBERS;
+    size_t kept = (size_t)fmin((double)count, fmax(3, from->budget / least));
     if (kept < count)
         omit(content, json_sprintf("%zu of %zu %s are left out for lack of room.", count - kept,
                                    count, from->depth ? "images" : "tables"));

@@ -198,3 +198,28 @@ def test_the_summary_has_units_and_what_follows(work):
         assert [float(value), float(low), float(high)] == pytest.approx(
             [record["value"], *record["ci95"]], rel=1e-3
         )
+
+
+def test_typical_half_time_agrees_with_the_typical_constant(work):
+    """The cells share an unknown level, so a part of their errors is common to all."""
+    random = np.random.default_rng(2)
+    rates = [*random.lognormal(-1, 0.1, 11), 4]
+    rows = [
+        f"{t},c{cell},{np.exp(-k * t) + random.normal(0, 0.03)}\n"
+        for cell, k in enumerate(rates)
+        for t in TIMES[::3]
+    ]
+    work.write("d.csv", "time,cell,v\n" + "".join(rows))
+    model = """A -> 0 : k\ninitial A in [0.1, 10]\ndata d = "d.csv"
+        experiment each d.cell {\nparam k in [0.01, 100]\nobserve d.v ~ A\n}"""
+    result = work.run("fit", model, "--starts", 1)
+    (half,), k = result["derived"], result["population"]["k"]
+    assert (half["name"], half["cells"]) == ("typical half-time of A → 0", 11)
+    assert [half["value"], *half["ci95"]] == pytest.approx(
+        LN2 / np.array([k["value"], *k["ci95"][::-1]])
+    )
+    assert half["spread"] == pytest.approx(k["spread"])
+
+    printed = work.call("rdrun", "fit", "model.rxn", "--starts", 1).stdout
+    assert "c0.k" not in printed
+    assert re.search(rf"(?m)^k +{k['value']:.3g}\d* +1/s .* 11 of 12, outlier c11$", printed)

@@ -24,8 +24,8 @@ PROBE = """<script>(async () => {
   const colour = (canvas, x, y) => [...canvas.getContext("2d").getImageData(x, y, 1, 1).data];
   const facts = {
     sections: all("section").map(node => node.id), verdict: texts(".verdict p"),
-    text: texts("section").join(" "), faults: texts(".fault"),
     asked: await (async () => QUESTION)(),
+    text: texts("section").join(" "), faults: texts(".fault"),
     broken: all("section *").flatMap(node => [...node.attributes].map(one => one.value))
       .filter(value => /NaN|Infinity|undefined/.test(value)),
     overflow: document.documentElement.scrollWidth - innerWidth,
@@ -323,6 +323,45 @@ def test_nothing_is_green_under_a_red_verdict(work):
     assert result["grade"] == "inconsistent" and result["parameters"]["k"]["identifiable"]
     page = look(result.folder, '[all(".verdict.bad").length, texts("td .good"), texts("td .bad")]')
     assert page["asked"] == [1, [], ["unreliable"]]
+
+
+def test_many_cells_are_shown_one_at_a_time(work):
+    """The movies are too many for the page, and the last cell is an outlier."""
+    random = np.random.default_rng(3)
+    rates = [*random.lognormal(0, 0.1, 13), 5]
+    for cell, k in enumerate(rates):
+        movie = np.exp(-k * np.arange(10) / 4)[:, None, None] + random.normal(0, 0.1, (10, 64, 64))
+        work.write_image(f"c{cell:02}.tif", movie, interval=0.25)
+    model = """A -> 0 : k\ninitial A = 1\ndiffusion A = 0\nobserve m ~ A noise 0.1
+        experiment each "{name}.tif" {\ndata m = "{name}.tif"\nparam k in [0.1, 10]\n}"""
+    result = work.run("fit", model, "--starts", 1)
+    assert (result.folder / "report.html").stat().st_size < LIMIT / 3
+    page = look(
+        result.folder,
+        """(() => {
+          const shown = () => [texts("#observations h3").map(text => text.slice(0, 5)),
+            all("#observations .picture").length, all("select").map(menu => menu.selectedIndex)];
+          const views = [shown()];
+          for (const cell of [13, 12]) {
+            all("#population .cell")[cell].dispatchEvent(new Event("click"));
+            views.push(shown());
+          }
+          const band = all("#population .typical")[0].getBBox();
+          return [views, all("#population circle").map(dot => dot.cy.baseVal.value),
+            band.y + band.height / 2, texts("#population .outlier title")];
+        })()""",
+    )
+    views, heights, typical, outliers = page["asked"]
+    assert [names for names, _, _ in views] == [["c00.m"], ["c13.m"], ["c12.m"]]
+    assert [pictures > 0 for _, pictures, _ in views] == [True, True, False]
+    assert set(views[1][2]) == {13} and "room for the images of only" in page["text"]
+    assert [text[:4] for text in outliers] == ["c13:"]
+    population = result["population"]["k"]
+    values = np.log([cell["value"] for cell in population["cells"]])
+    line = np.polyfit(values, heights, 1)
+    assert np.polyval(line, values) == pytest.approx(heights, abs=0.01)
+    assert np.polyval(line, np.log(population["value"])) == pytest.approx(typical, abs=0.01)
+    assert "c00.k" not in page["text"] and "typical half-time of A → 0" in page["text"]
 
 
 CURVES = """[...all("section svg:has(path[stroke-linejoin])")[0].querySelectorAll("path")]

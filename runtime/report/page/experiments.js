@@ -50,7 +50,8 @@ function eachExperiment(draw) {
   if (!showsOneExperiment) return allExperiments.map(draw);
   const content = () => nodesOf(draw(allExperiments[choice.index]));
   const node = html("div", {}, content());
-  if (!node.hasChildNodes()) return null;
+  if (!node.hasChildNodes() && !allExperiments.some(one => nodesOf(draw(one)).length > 0))
+    return null;
   choice.listeners.push(() => node.replaceChildren(...content()));
   return [chooser(), node];
 }

@@ -63,7 +63,7 @@ const MOST_LISTED = 8; // warnings or inputs, past which they are folded away
 
 function verdictSection() {
   const list = items => html("ul", {class: "warnings"}, items.map(item => html("li", {}, item)));
-  const [kind, sentences] = judgement(), warnings = [...result.warnings ?? [], ...result.omitted];
+  const [kind, sentences] = judgement(), warnings = result.warnings ?? [];
   return [
     html("div", {class: `verdict ${kind ?? ""}`},
          sentences.map(sentence => html("p", {}, sentence))),
@@ -71,7 +71,7 @@ function verdictSection() {
     warnings.length > MOST_LISTED &&
         folded(count(warnings.length - MOST_LISTED, "more warning"), false,
                list(warnings.slice(MOST_LISTED))),
-    keyFigures(),
+    keyFigures(), note(...result.omitted),
     note(
         hasFitted && result.settings?.literal &&
         "This fit is literal: it takes every image as exact where it sets a start or serves as a reference.")

@@ -37,11 +37,11 @@ function caution() {
               "The verdict leaves this fit in doubt, and so its values and their intervals."));
 }
 
-function remarkOn({at_bound, identifiable, widening}) {
+function remarkOn({at_bound, identifiable, widening, cells}) {
   if (at_bound) return tinted("unsure", "on a bound");
   if (identifiable === false) return tinted("unsure", "not determined");
   return identifiable && [
-    narrowRemark(),
+    narrowRemark(), cells && html("small", {}, `from ${count(cells, "cell")}`),
     widening >= 1.05 && html("small", {}, `widened ${format(widening, 2)} times for misfit`)
   ];
 }
@@ -170,7 +170,7 @@ function parameterSection() {
   const unknowns = entries.filter(isUnknown).filter(([name]) => !cellParameters.has(name)),
         known = entries.filter(entry => !isUnknown(entry)), {uncertainty} = result;
   return [
-    unknowns.length > 0 && caution(),
+    unknowns.length > 0 && populations.length === 0 && caution(),
     unknowns.length > 30 && unknowns.every(([, one]) => one.lower > 0) ?
         [
           overviews(unknowns),

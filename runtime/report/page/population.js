@@ -4,14 +4,13 @@ const populations = Object.entries(result.population ?? {});
 const cellParameters =
     new Set(populations.flatMap(([, one]) => one.cells ?? []).map(cell => cell.parameter));
 
-// The cells share their unit and the sign of their bounds.
+// The cells share their unit.
 const memberOf = ({cells}) => lookUp(result.parameters, cells?.[0]?.parameter) ?? {};
-const isLogarithmic = population => memberOf(population).lower > 0;
 
 function spreadText(population) {
   if (!isNumber(population.spread)) return "–";
-  return isLogarithmic(population) ? `a factor of ${format(Math.exp(population.spread))}` :
-                                     format(population.spread, 2);
+  return population.logarithmic ? `a factor of ${format(Math.exp(population.spread))}` :
+                                  format(population.spread, 2);
 }
 
 function populationTable() {
@@ -53,7 +52,7 @@ function cellMark(cell, x, up, [top, bottom], radius) {
 
 function populationPlot([name, population]) {
   const {value, ci95, spread: sd, cells = []} = population, {unit} = memberOf(population);
-  const log = isLogarithmic(population), width = cells.length > 40 ? PAGE_WIDTH : 505, height = 250,
+  const log = population.logarithmic, width = cells.length > 40 ? PAGE_WIDTH : 505, height = 250,
         top = 8, bottom = height - 22;
   const scatter = [-1, 1].map(sign => log ? value * Math.exp(sign * sd) : value + sign * sd);
   const covered = [...cells.map(cell => cell.value), ...ci95 ?? [], ...scatter];
