@@ -157,7 +157,7 @@ function derivedTable() {
   ];
   return html("div", {class: "derived"},
               derived.length > 12 ? folded(`${derived.length} derived quantities`, false, nodes) :
-                                    [heading("Derived from them"), nodes]);
+                                    [heading("Derived quantities"), nodes]);
 }
 
 const usesConcentration =
@@ -184,11 +184,9 @@ function parameterSection() {
     derivedTable(),
     note(usesConcentration() && "“conc” is the unit of concentration that the model uses."),
     known.length > 0 &&
-        folded(
-            count(known.length, "known value"), unknowns.length === 0 && known.length <= 12,
-            table(["Parameter", "Value"],
-                  known.map(
-                      ([name, one]) => [name, [format(one.value, 6), one.unit && ` ${one.unit}`]])))
+        folded(count(known.length, "known value"), !entries.some(isUnknown) && known.length <= 12,
+               table(["Parameter", "Value", unitHeader(known.map(([, one]) => one))],
+                     known.map(([name, one]) => [name, format(one.value, 6), one.unit])))
   ];
 }
 

@@ -52,8 +52,9 @@ function cellMark(cell, x, up, [top, bottom], radius) {
 
 function populationPlot([name, population]) {
   const {value, ci95, spread: sd, cells = []} = population, {unit} = memberOf(population);
-  const log = population.logarithmic, width = cells.length > 40 ? PAGE_WIDTH : 505, height = 250,
-        top = 8, bottom = height - 22;
+  const log = population.logarithmic,
+        width = Math.min(cells.length > 40 ? PAGE_WIDTH : 505, Math.max(320, innerWidth - 30)),
+        height = 250, top = 8, bottom = height - 22;
   const scatter = [-1, 1].map(sign => log ? value * Math.exp(sign * sd) : value + sign * sd);
   const covered = [...cells.map(cell => cell.value), ...ci95 ?? [], ...scatter];
   const up = axis(extent(covered), bottom, top, {log, margin: 0.1});
@@ -81,7 +82,7 @@ function populationPlot([name, population]) {
           svg("path", {class: "axis", d: `M${left} ${top}V${bottom}H${right}`}),
           label((left + right) / 2, height - 6, "middle", "cells, in the order of the table below"),
           drawn.map(({cell, x}) => cellMark(cell, x, up, [top, bottom], clamp(step / 2, 2, 4))),
-          drawn.filter(({cell}) => cell.outlier).slice(0, 6).map(tag)));
+          drawn.filter(({cell}) => !cell.used).slice(0, 6).map(tag)));
 }
 
 function cellTable() {
@@ -95,14 +96,17 @@ function cellTable() {
     if (outlierNames.has(name)) return tinted("unsure", "outlier");
     return byName.some(cells => !cells.get(name)?.used) && tinted("unsure", "not used");
   };
-  const cells = name => [cellLink(name), ...byName.map(cells => estimate(cells.get(name))),
-                         percent(range(name, one => one.explained)[0]),
-                         format(range(name, one => one.misfit?.size)[1], 2), standing(name)];
-  return folded(
-      `All ${names.length} cells`, names.length <= 12,
-      table(
-          ["Cell", ...populations.map(([name]) => name), "Change explained", "Misfit ÷ noise", ""],
-          names.map(cells)));
+  const has = key => observationsOf(result).some(one => key in one);
+  const columns = [
+    ["Cell", cellLink],
+    ...populations.map(([title], i) => [title, name => estimate(byName[i].get(name))]),
+    has("explained") && ["Change explained", name => percent(range(name, one => one.explained)[0])],
+    has("misfit") && ["Misfit ÷ noise", name => format(range(name, one => one.misfit?.size)[1], 2)],
+    ["", standing]
+  ].filter(Boolean);
+  const rows = names.map(name => columns.map(([, cell]) => cell(name)));
+  return folded(`All ${names.length} cells`, names.length <= 12,
+                table(columns.map(([title]) => title), rows));
 }
 
 const populationSection = () => populations.length > 0 && [
