@@ -93,8 +93,9 @@ int rdc_source_count(const rdc_unit *unit);
 const char *rdc_source_path(const rdc_unit *unit, int index);
 
 typedef struct {
-    int experiment, species; /* indices into the generated tables */
-    const char *path;        /* of an image, relative to the folder */
+    int experiment;   /* an index into the generated tables */
+    const char *name; /* of the species or the named field */
+    const char *path; /* of an image, relative to the folder */
 } rdc_fitted_field;
 
 /* The model as one .rxn file for `folder`, with these values (one per rd_model.parameters; NaN

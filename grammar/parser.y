@@ -133,6 +133,7 @@ statement:
 | equation ":" constants                    { IS(REACTION); s->values = $3; }
 | "param" names                             { IS(PARAM); s->body = @2.end; }
 | "param" names setting                     { IS(PARAM); s->body = @3.start; }
+| "param" names "=" field                   { IS(PARAM); s->body = @3.start; }
 | "let" named value                         { IS(LET); }
 | "output" named value                      { IS(OUTPUT); }
 | "input" species_list value                { IS(INPUT); }

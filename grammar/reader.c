@@ -16,6 +16,8 @@ typedef struct {
     int experiment; /* the open one, or −1 */
     struct stat open_files[RDC_MAX_INCLUDE_DEPTH + 1];
     int depth;
+    bool defines_field;                    /* some value is called `field` */
+    RDC_LIST(rdc_statement *) bare_fields; /* each `param k = field in [a, b]` */
 } session;
 
 static void read_source(session *s, rdc_source *source);
@@ -107,6 +109,28 @@ static void include(session *s, rdc_name written) {
     s->depth--;
 }
 
+static void note_field(session *s, rdc_statement *statement) {
+    const bool is_param = statement->kind == RDC_STATEMENT_PARAM;
+    for (int i = 0; i < statement->names.count; i++)
+        if (is_param || statement->kind == RDC_STATEMENT_LET)
+            s->defines_field |= !strcmp(statement->names.items[i].text, "field");
+    if (is_param && statement->is_field && !statement->value && statement->options.count == 1)
+        RDC_PUSH(&s->context->arena, s->bare_fields, statement);
+}
+
+/* Where some value is called `field`, these are unknown numbers that start from it. */
+static void read_fields_as_starts(session *s) {
+    for (int i = 0; i < s->bare_fields.count; i++) {
+        rdc_statement *statement = s->bare_fields.items[i];
+        const rdc_span span = {statement->span.source, statement->body,
+                               statement->options.items[0].span.start};
+        statement->is_field = false;
+        statement->value = RDC_NEW(&s->context->arena, rdc_syntax, 1);
+        *statement->value = (rdc_syntax){
+            .kind = RDC_SYNTAX_NAME, .span = span, .name = {.text = "field", .span = span}};
+    }
+}
+
 static void accept(session *s, rdc_statement *statement, int outer_experiment) {
     if (statement->kind == RDC_STATEMENT_INCLUDE) {
         include(s, statement->path);
@@ -114,6 +138,7 @@ static void accept(session *s, rdc_statement *statement, int outer_experiment) {
         if (statement->kind == RDC_STATEMENT_EXPERIMENT)
             open_experiment(s, name_of_block(s, statement));
         statement->experiment = s->experiment;
+        note_field(s, statement);
         RDC_PUSH(&s->context->arena, s->program->statements, statement);
     } else if (s->experiment == outer_experiment) {
         rdc_error(s->context, statement->span, "this } closes no experiment");
@@ -218,4 +243,6 @@ void rdc_parse(rdc_context *context, rdc_source *source, rdc_includer includer,
     if (stat(source->path, &s.open_files[0]) != 0)
         s.open_files[0] = (struct stat){0}; /* text that is not on disk */
     read_source(&s, source);
+    if (s.defines_field)
+        read_fields_as_starts(&s);
 }

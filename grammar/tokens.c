@@ -52,8 +52,20 @@ static const char *unquote(rdc_arena *arena, const char *text, size_t length) {
     return copy;
 }
 
+/* In `param k = field * 2`, the word is a name. A field has a range, and no operator after it. */
+static bool begins_named_field(const rdc_token *token) {
+    const char *rest = token->span.source->text + token->span.end;
+    rest += strspn(rest, " \t");
+    if (strchr("+*/^", *rest) || (rest[0] == '-' && rest[1] == ' '))
+        return false;
+    const size_t length = strcspn(rest, "#\n");
+    return memchr(rest, '[', length) || (length > 0 && strchr("+-*/^,(", rest[length - 1]));
+}
+
 static int kind_of_word(const rdc_reader *reader, const rdc_token *token) {
     int keyword = rdc_find_index(reader->keywords, token->value.T_NAME.text);
+    if (keyword == T_FIELD && reader->first.kind == T_PARAM && !begins_named_field(token))
+        keyword = -1;
     if (keyword >= 0 && rdc_expects(reader, keyword))
         return keyword;
     return rdc_expects(reader, T_UNIT) ? T_UNIT : token->kind;

@@ -181,7 +181,7 @@ typedef struct {
 
 /* `param NAME = field`. Expressions read it as they read data. */
 typedef struct {
-    const char *name; /* EXPERIMENT.NAME, unless it is shared */
+    const char *name; /* without its experiment's */
     rd_initial field;
 } rd_named_field;
 

@@ -32,7 +32,8 @@ static void add_conditions(rdc_model *model, rdc_formula formula, setting where,
         if (node->op == RDC_PARAMETER)
             is_unsettled[i] = model->parameters.items[node->index].entry.state == RD_UNKNOWN;
         if (node->op == RDC_COLUMN)
-            is_unsettled[i] = model->columns.items[node->index].reading != RD_READ_NUMBER;
+            is_unsettled[i] = model->columns.items[node->index].reading != RD_READ_NUMBER ||
+                              rdc_is_field_leaf(model, node);
         for (int j = 0; j < node->arity; j++)
             is_unsettled[i] |= is_unsettled[node->operands[j]->position];
         if (!is_unsettled[i] && is_tried(node, where) && all->count < MOST_CONDITIONS)

@@ -271,20 +271,22 @@ static const char *data(tables *t, const rdc_data *d) {
     return finish_at(t, &r, d->span);
 }
 
-static const char *column(tables *t, const rdc_experiment *x, int index) {
+/* `fields` is the number of named fields among the earlier columns. */
+static const char *column(tables *t, const rdc_experiment *x, int index, int fields) {
     static const char *const readings[] = {"0", "RD_READ_MATCH", "RD_READ_NUMBER_IF_ANY"};
     rdc_column c = t->model->columns.items[index];
     const rdc_span *use = rdc_find(&t->model->column_uses,
                                    rdc_format(t->arena, "%d:%d", t->writer.experiment, index));
-    int source = 0;
-    while (strcmp(x->data.items[source].spec.name, c.data) != 0)
+    int source = c.is_field ? -1 : 0;
+    while (!c.is_field && strcmp(x->data.items[source].spec.name, c.data) != 0)
         source++;
-    rdc_spend(&t->model->graph, source);
+    rdc_spend(&t->model->graph, source + 1);
     rdc_text r = {.arena = t->arena};
     whole(&r, "data", source);
     string(&r, "column", c.column);
     member(&r, "reading", readings[c.reading]);
     string(&r, "text", c.text);
+    whole(&r, "field", c.is_field ? fields : 0);
     return finish_at(t, &r, *use);
 }
 
@@ -364,20 +366,28 @@ static void conditions(tables *t, rdc_text *r) {
     array(t, r, "conditions", "const rd_condition_spec", items);
 }
 
-/* Last, since the columns are those that the experiment's expressions have read. */
+/* Last, since the columns are those that the experiment's expressions have read. The start of
+ * a field may add to them. */
 static void data_and_columns(tables *t, rdc_text *r, const rdc_experiment *x) {
-    rdc_strings files = {0}, columns = {0};
+    rdc_strings files = {0}, columns = {0}, fields = {0};
     for (int i = 0; i < x->data.count; i++)
         ADD(files, data(t, &x->data.items[i]));
     for (int i = 0; i < t->writer.columns.count; i++) {
-        ADD(columns, column(t, x, t->writer.columns.items[i]));
-        t->writer.column_slots[t->writer.columns.items[i]] = 0;
+        const rdc_column *read = &t->model->columns.items[t->writer.columns.items[i]];
+        ADD(columns, column(t, x, t->writer.columns.items[i], fields.count));
+        if (read->is_field)
+            ADD(fields, rdc_format(t->arena, "{%s, %s}", rdc_c_string(t->arena, read->data),
+                                   initial(t, rdc_find_named_field(x, read->data), x->name.span)));
     }
+    for (int i = 0; i < t->writer.columns.count; i++)
+        t->writer.column_slots[t->writer.columns.items[i]] = 0;
     t->writer.columns.count = 0;
     whole(r, "data_count", files.count);
     array(t, r, "data", "const rd_data_spec", files);
     whole(r, "column_count", columns.count);
     array(t, r, "columns", "const rd_column_spec", columns);
+    whole(r, "field_count", fields.count);
+    array(t, r, "fields", "const rd_named_field", fields);
 }
 
 static const char *experiment(tables *t, int index) {

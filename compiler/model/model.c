@@ -2,6 +2,8 @@
  */
 #include "compiler/model/model.h"
 
+#include <string.h>
+
 typedef struct {
     const rdc_model *model;
     int experiment;
@@ -21,6 +23,17 @@ rdc_expr *rdc_in_experiment(rdc_model *model, rdc_expr *expr, int experiment) {
     while (expr->reads & (RDC_READS(RDC_VARIANT) | RDC_READS(RDC_INPUT)))
         expr = rdc_rewrite(&model->graph, expr, replace_proxy, &(setting){model, experiment});
     return expr;
+}
+
+const rdc_initial *rdc_find_named_field(const rdc_experiment *experiment, const char *name) {
+    for (int i = 0; i < experiment->fields.count; i++)
+        if (!strcmp(experiment->fields.items[i].name, name))
+            return &experiment->fields.items[i].field;
+    return NULL;
+}
+
+bool rdc_is_field_leaf(const rdc_model *model, const rdc_expr *expr) {
+    return expr->op == RDC_COLUMN && model->columns.items[expr->index].is_field;
 }
 
 const char *rdc_leaf_name(const rdc_model *model, const rdc_expr *leaf) {

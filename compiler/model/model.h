@@ -51,6 +51,7 @@ typedef struct {
     const char *data, *column; /* column is null for an image */
     rd_column_reading reading;
     const char *text; /* that it is matched with, or null */
+    bool is_field;    /* `data` names a field, which is read as an image is */
 } rdc_column;
 
 typedef struct {
@@ -77,6 +78,11 @@ typedef struct {
     double lower, upper, smooth;
     const rdc_statement *statement; /* its own, a `default`, or null */
 } rdc_initial;
+
+typedef struct {
+    const char *name;
+    rdc_initial field;
+} rdc_named_field;
 
 typedef struct {
     rd_data_spec spec; /* all but its place; paths are from the current folder */
@@ -113,6 +119,7 @@ typedef struct {
     rd_time_spec time;
     rdc_span domain_span, time_span;
     RDC_LIST(rdc_data) data;
+    RDC_LIST(rdc_named_field) fields; /* all that it can see, read or not */
     RDC_LIST(rdc_event) events;
     RDC_LIST(rdc_observation) observations;
     RDC_LIST(rdc_output) outputs;
@@ -143,6 +150,10 @@ void rdc_resolve(rdc_model *model);
 
 /* An expression from the network as it reads in one experiment. */
 rdc_expr *rdc_in_experiment(rdc_model *model, rdc_expr *expr, int experiment);
+
+/* Null if the experiment has none of this name. */
+const rdc_initial *rdc_find_named_field(const rdc_experiment *experiment, const char *name);
+bool rdc_is_field_leaf(const rdc_model *model, const rdc_expr *expr);
 
 /* For people to read. */
 const char *rdc_leaf_name(const rdc_model *model, const rdc_expr *leaf);

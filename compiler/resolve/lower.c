@@ -70,7 +70,8 @@ static rdc_expr *compare_with_quoted(rdc_resolver *r, rdc_site site, const rdc_s
         return left;
     const rdc_column *column =
         left->op == RDC_COLUMN ? &r->model->columns.items[left->index] : NULL;
-    if (!column || column->reading != RD_READ_NUMBER || (has_value && !column->column))
+    if (!column || column->is_field || column->reading != RD_READ_NUMBER ||
+        (has_value && !column->column))
         return RDC_OP(r->graph, RDC_EQUAL, left, rdc_lower(r, site, quoted));
     rdc_expr *match = rdc_read_column_as(r, site, left, RD_READ_MATCH, text, other->span);
     rdc_expr *value = has_value ? rdc_lower(r, site, quoted) : NULL;
@@ -173,13 +174,26 @@ rdc_expr *rdc_first_leaf(rdc_resolver *r, rdc_expr *expr, unsigned reads) {
     return expr;
 }
 
+rdc_expr *rdc_first_column(rdc_resolver *r, rdc_expr *expr, bool is_field) {
+    rdc_expr *first = rdc_first_leaf(r, expr, RDC_READS(RDC_COLUMN));
+    if (!first || rdc_is_field_leaf(r->model, first) == is_field)
+        return first;
+    const rdc_exprs nodes = rdc_walk(r->graph, &expr, 1);
+    for (int i = 0; i < nodes.count; i++)
+        if (nodes.items[i]->op == RDC_COLUMN &&
+            rdc_is_field_leaf(r->model, nodes.items[i]) == is_field)
+            return nodes.items[i];
+    return NULL;
+}
+
 static const char *describe_leaf(rdc_resolver *r, const rdc_expr *leaf) {
     static const char *const kinds[RDC_K] = {
         [RDC_PARAMETER] = "the unknown", [RDC_TIME] = "the time",
         [RDC_SPECIES] = "the species",   [RDC_COORDINATE] = "the coordinate",
         [RDC_COLUMN] = "the data",       [RDC_INPUT] = "the input",
         [RDC_VARIANT] = "the varying"};
-    return rdc_format(r->arena, "%s '%s'", kinds[leaf->op], rdc_leaf_name(r->model, leaf));
+    const char *kind = rdc_is_field_leaf(r->model, leaf) ? "the unknown field" : kinds[leaf->op];
+    return rdc_format(r->arena, "%s '%s'", kind, rdc_leaf_name(r->model, leaf));
 }
 
 rdc_expr *rdc_restrict(rdc_resolver *r, rdc_formula formula, unsigned allowed, const char *what) {
@@ -187,6 +201,8 @@ rdc_expr *rdc_restrict(rdc_resolver *r, rdc_formula formula, unsigned allowed, c
     rdc_expr *leaf = rdc_first_leaf(r, formula.expr, barred);
     if (!leaf && (allowed & RDC_ONLY_KNOWN))
         leaf = first_unknown(r, formula.expr);
+    if (!leaf && (allowed & (RDC_ONLY_KNOWN | RDC_NO_FIELDS)))
+        leaf = rdc_first_column(r, formula.expr, true);
     if (!leaf)
         return formula.expr;
     rdc_error(r->context, formula.span, "%s cannot depend on %s", what, describe_leaf(r, leaf));

@@ -60,6 +60,8 @@ static rdc_expr *undefined(rdc_resolver *r, const rdc_scope *scope, rdc_name nam
     if (longer)
         rdc_help(r->context, "in an expression, the species is written %s",
                  rdc_spell_operand(r->arena, longer));
+    else if (!strcmp(name.text, "field"))
+        rdc_help(r->context, "an unknown field needs a range, as in: param u0 = field in [0, 2]");
     else if (rdc_is_function(name.text))
         rdc_help(r->context, "'%s' is a function: write %s(...)", name.text, name.text);
     else if (nearest.best)
@@ -73,9 +75,9 @@ static rdc_expr *undefined(rdc_resolver *r, const rdc_scope *scope, rdc_name nam
 static rdc_expr *column_leaf(rdc_resolver *r, const rdc_scope *scope, rdc_column column,
                              rdc_span span) {
     rdc_model *model = r->model;
-    const char *key =
-        rdc_format(r->arena, "%s\n%d%d%s\n%s", column.data, column.reading, column.column != NULL,
-                   column.column ? column.column : "", column.text ? column.text : "");
+    const char *key = rdc_format(
+        r->arena, "%s\n%d%d%d%s\n%s", column.data, column.is_field, column.reading,
+        column.column != NULL, column.column ? column.column : "", column.text ? column.text : "");
     int index = rdc_find_index(&r->columns, key);
     if (index < 0) {
         index = model->columns.count;
@@ -123,6 +125,9 @@ static rdc_expr *report_cycle(rdc_resolver *r, const char *name, rdc_span use) {
 
 static rdc_expr *define(rdc_resolver *r, rdc_site site, const rdc_symbol *symbol, rdc_span use) {
     const rdc_statement *s = symbol->statement;
+    if (s && s->is_field)
+        return column_leaf(r, site.scope, (rdc_column){.data = symbol->name.text, .is_field = true},
+                           use);
     if (!s || s->kind == RDC_STATEMENT_PARAM)
         return rdc_parameter_value(r, site.scope, symbol);
     if (s->kind == RDC_STATEMENT_DATA)

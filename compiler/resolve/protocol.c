@@ -42,7 +42,7 @@ static void read_comparison(rdc_resolver *r, rdc_scope *scope, const rdc_stateme
                             rdc_observation *o) {
     o->data = rdc_lower_formula(r, scope, s->value, RDC_OF_ANYTHING, "an observation");
     o->model = rdc_lower_formula(r, scope, s->values.items[0], RDC_OF_ANYTHING, "an observation");
-    const rdc_expr *column = rdc_first_leaf(r, o->data.expr, RDC_READS(RDC_COLUMN));
+    const rdc_expr *column = rdc_first_column(r, o->data.expr, false);
     if (o->data.expr->op == RDC_INVALID)
         return;
     if (o->data.expr->reads & RDC_READS(RDC_SPECIES))

@@ -83,6 +83,7 @@ void rdc_resolve(rdc_model *model) {
         rdc_resolve_data(r, scope);
         resolve_inputs(r, scope);
         rdc_resolve_species_values(r, scope);
+        rdc_resolve_named_fields(r, scope);
         rdc_resolve_domain(r, scope);
         rdc_resolve_time(r, scope);
         rdc_resolve_protocol(r, scope);

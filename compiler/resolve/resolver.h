@@ -82,6 +82,7 @@ bool rdc_is_function(const char *name);
 /* What an expression may read: RDC_READS bits, and these. */
 enum {
     RDC_ONLY_KNOWN = RDC_MAY_OVERFLOW << 1,
+    RDC_NO_FIELDS = RDC_ONLY_KNOWN << 1, /* which the first implies */
     RDC_OF_PARAMETERS = RDC_READS(RDC_PARAMETER),
     RDC_OF_PLACE = RDC_OF_PARAMETERS | RDC_READS_PLACE,
     RDC_OF_ANYTHING = RDC_OF_PLACE | RDC_READS(RDC_SPECIES)
@@ -93,6 +94,9 @@ rdc_formula rdc_lower_formula(rdc_resolver *r, rdc_scope *scope, const rdc_synta
 rdc_expr *rdc_restrict(rdc_resolver *r, rdc_formula formula, unsigned allowed, const char *what);
 /* The first leaf of a kind in `reads`, or null. */
 rdc_expr *rdc_first_leaf(rdc_resolver *r, rdc_expr *expr, unsigned reads);
+
+/* The first that is a named field, or the first that is data. Null if there is none. */
+rdc_expr *rdc_first_column(rdc_resolver *r, rdc_expr *expr, bool is_field);
 
 typedef enum { RDC_PLAIN, RDC_LENGTH, RDC_DURATION } rdc_dimension;
 
@@ -111,6 +115,7 @@ double rdc_positive(rdc_resolver *r, rdc_scope *scope, const rdc_syntax *syntax,
 /* The value of a `param`, or of a name that only a rate mentions. */
 rdc_expr *rdc_parameter_value(rdc_resolver *r, rdc_scope *scope, const rdc_symbol *symbol);
 void rdc_resolve_species_values(rdc_resolver *r, rdc_scope *scope);
+void rdc_resolve_named_fields(rdc_resolver *r, rdc_scope *scope);
 
 /* ---- reactions.c, assumptions.c ---- */
 

@@ -64,6 +64,7 @@ static rdc_exprs all_expressions(rdc_resolver *r) {
             add_root(r, &roots, x->observations.items[i].data.expr);
             add_root(r, &roots, x->observations.items[i].model.expr);
             add_root(r, &roots, x->observations.items[i].blur.expr);
+            add_root(r, &roots, x->observations.items[i].noise.expr);
         }
         for (int i = 0; i < x->outputs.count; i++)
             add_root(r, &roots, x->outputs.items[i].value.expr);
@@ -193,9 +194,27 @@ static void warn_of_idle_conditions(rdc_resolver *r, const rdc_reaction *reactio
     }
 }
 
+/* Straight after the walk over all expressions. */
+static void warn_of_idle_fields(rdc_resolver *r) {
+    const rdc_model *model = r->model;
+    rdc_map read = {0};
+    for (int i = 0; i < model->columns.count; i++)
+        if (model->columns.items[i].is_field &&
+            rdc_leaf(r->graph, RDC_COLUMN, i)->walk == r->graph->walks)
+            rdc_insert(r->arena, &read, model->columns.items[i].data, r);
+    for (int e = 0; e < model->experiment_count; e++)
+        for (int i = 0; i < model->experiments[e].fields.count; i++) {
+            const rdc_named_field *named = &model->experiments[e].fields.items[i];
+            if (!rdc_find(&read, named->name))
+                rdc_warn(r->context, named->field.statement->span,
+                         "the field '%s' is not used, so a fit cannot find it", named->name);
+        }
+}
+
 static void warn_of_parameters(rdc_resolver *r) {
     const rdc_model *model = r->model;
     const use *uses = uses_of_parameters(r);
+    warn_of_idle_fields(r);
     rdc_map unused = {0};
     for (int i = 0; i < model->parameters.count; i++) {
         const rdc_parameter *p = &model->parameters.items[i];

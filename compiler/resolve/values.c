@@ -197,7 +197,8 @@ static rdc_initial field(rdc_resolver *r, rdc_scope *scope, const request *q) {
     rdc_initial initial = {.is_field = true, .statement = s};
     bool has_range = read_range(r, scope, q, &initial.lower, &initial.upper);
     if (s->value)
-        initial.value = rdc_lower_formula(r, scope, s->value, RDC_OF_PLACE, "the start of a field");
+        initial.value = rdc_lower_formula(r, scope, s->value, RDC_OF_PLACE | RDC_NO_FIELDS,
+                                          "the start of a field");
     if (s->value && has_range && initial.value.expr->op == RDC_NUMBER)
         is_inside(r, q, initial.value.expr->number, initial.lower, initial.upper);
     if (smooth)
@@ -205,6 +206,22 @@ static rdc_initial field(rdc_resolver *r, rdc_scope *scope, const request *q) {
     if (smooth && initial.smooth < 0)
         rdc_error(r->context, smooth->span, "'smooth' cannot be negative");
     return initial;
+}
+
+void rdc_resolve_named_fields(rdc_resolver *r, rdc_scope *scope) {
+    rdc_experiment *experiment = &r->model->experiments[scope->experiment];
+    for (int is_own = 0; is_own <= 1; is_own++) {
+        const rdc_scope *from = is_own ? scope : &r->outer;
+        for (int i = 0; i < from->symbols.count; i++) {
+            const rdc_symbol *symbol = from->symbols.items[i];
+            if (!symbol->statement || !symbol->statement->is_field ||
+                rdc_look_up(r, scope, symbol->name.text) != symbol)
+                continue;
+            const request q = {.kind = RDC_STATEMENT_PARAM, .statement = symbol->statement};
+            RDC_PUSH(r->arena, experiment->fields,
+                     (rdc_named_field){symbol->name.text, field(r, scope, &q)});
+        }
+    }
 }
 
 typedef struct {
@@ -239,6 +256,9 @@ static void substitute_species(rdc_resolver *r, initial_values *all, int species
                   r->model->species.items[other].name.text,
                   all->is_open[other] ? "whose own initial value needs it, in a cycle"
                                       : "which starts as an unknown field");
+        if (!all->is_open[other])
+            rdc_help(r->context,
+                     "name the field, as in 'param u0 = field in [0, 2]', and use that in both");
         value->expr = rdc_invalid(r);
     }
     all->is_open[species] = false;

@@ -105,7 +105,8 @@ static void write_leaf(printer *p, const rdc_expr *leaf) {
     else if (leaf->op != RDC_COLUMN) /* or a coordinate that the domain lacks, which is 0 */
         write_number(p, leaf->number);
     else
-        rdc_error(w->context, p->span, "SBML cannot hold the data '%s' that this reads",
+        rdc_error(w->context, p->span, "SBML cannot hold the %s '%s' that this reads",
+                  rdc_is_field_leaf(w->model, leaf) ? "named field" : "data",
                   rdc_leaf_name(w->model, leaf));
 }
 

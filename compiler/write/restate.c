@@ -17,6 +17,7 @@ typedef struct {
     const rdc_fitted_field *fields;
     int field_count;
     rdc_map parameters, fields_by_key;     /* by key_of, to indices */
+    rdc_map species;                       /* names to indices */
     rdc_map written;                       /* keys */
     rdc_ints *own_parameters, *own_fields; /* indices: those outside, then by experiment */
     rdc_map names;                         /* all that the model uses */
@@ -60,8 +61,20 @@ static void write_parameter(writer *w, int index) {
     rdc_put(&w->out, "\n");
 }
 
+/* −1 for a named field. */
+static int species_of(const writer *w, const rdc_fitted_field *field) {
+    return rdc_find_index(&w->species, field->name);
+}
+
+static rdc_statement_kind kind_of(const writer *w, const rdc_fitted_field *field) {
+    return species_of(w, field) < 0 ? RDC_STATEMENT_PARAM : RDC_STATEMENT_INITIAL;
+}
+
 static const rdc_initial *field_of(const writer *w, const rdc_fitted_field *field) {
-    return &w->model->experiments[field->experiment].initial[field->species];
+    const rdc_experiment *experiment = &w->model->experiments[field->experiment];
+    const int species = species_of(w, field);
+    return species < 0 ? rdc_find_named_field(experiment, field->name)
+                       : &experiment->initial[species];
 }
 
 static void write_field(writer *w, int index) {
@@ -76,10 +89,7 @@ static void write_field(writer *w, int index) {
     begin_line(w, initial->statement->experiment);
     rdc_print(&w->out, "data %s = %s\n", name, rdc_quote(w->arena, field->path));
     begin_line(w, initial->statement->experiment);
-    rdc_print(&w->out, "%s = field %s",
-              keyword_and_name(w, RDC_STATEMENT_INITIAL,
-                               w->model->species.items[field->species].name.text),
-              name);
+    rdc_print(&w->out, "%s = field %s", keyword_and_name(w, kind_of(w, field), field->name), name);
     write_range(w, initial->lower, initial->upper);
     if (initial->smooth > 0)
         rdc_print(&w->out, " smooth %s", rdc_decimal(w->arena, initial->smooth));
@@ -137,8 +147,7 @@ static void copy_statement(writer *w, const rdc_statement *s) {
 }
 
 static const char *key_of_field(writer *w, const rdc_fitted_field *field) {
-    return key_of(w, RDC_STATEMENT_INITIAL, field_of(w, field)->statement->experiment,
-                  w->model->species.items[field->species].name.text);
+    return key_of(w, kind_of(w, field), field_of(w, field)->statement->experiment, field->name);
 }
 
 static const char *key_of_parameter(writer *w, const rdc_parameter *p) {
@@ -168,6 +177,8 @@ static void write_remaining(writer *w, int experiment) {
 
 static void index_names(writer *w) {
     const rdc_model *model = w->model;
+    for (int i = 0; i < model->species.count; i++)
+        rdc_insert_index(w->arena, &w->species, model->species.items[i].name.text, i);
     w->own_parameters = RDC_NEW(w->arena, rdc_ints, model->experiment_count + 1);
     w->own_fields = RDC_NEW(w->arena, rdc_ints, model->experiment_count + 1);
     for (int i = 0; i < w->field_count; i++) {
@@ -242,7 +253,9 @@ static void close_experiment(writer *w, int experiment) {
             keep_default(w, experiment, p->kind, p->subject, w->defaults[default_for(p)]);
     }
     for (int i = 0; i < w->own_fields[0].count; i++) {
-        int species = w->fields[w->own_fields[0].items[i]].species;
+        const int species = species_of(w, &w->fields[w->own_fields[0].items[i]]);
+        if (species < 0)
+            continue;
         const rdc_statement *s = model->experiments[experiment].initial[species].statement;
         if (is_defaulted(s) && s->experiment == experiment)
             keep_default(w, experiment, RDC_STATEMENT_INITIAL,

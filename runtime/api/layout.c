@@ -22,13 +22,7 @@ static rd_sim_unknown describe_unknown(const rd_problem *problem, int index, rd_
         return (rd_sim_unknown){number->name, 0, 1, number->lower, number->upper};
     }
     const rd_field *field = &problem->fields[index - problem->unknown_count];
-    const rd_experiment_spec *spec = problem->experiments[field->experiment].spec;
-    const char *species = problem->model->species[field->species];
-    const char *name;
-    if (spec->name && !spec->initial[field->species].shared_field)
-        name = rd_pool_format(pool, "%s.initial[%s]", spec->name, species);
-    else
-        name = rd_pool_format(pool, "initial[%s]", species);
+    const char *name = rd_field_name(problem, index - problem->unknown_count, pool);
     const size_t size = rd_experiment_shape(problem, field->experiment).pixel_count;
     return (rd_sim_unknown){name, 0, size, field->lower, field->upper};
 }

@@ -4,6 +4,7 @@
 #include <string.h>
 
 #include "runtime/observe/points.h"
+#include "runtime/problem/field.h"
 #include "runtime/problem/visit.h"
 
 /* Collects the columns that one experiment reads, each once. */
@@ -32,7 +33,7 @@ static void collect_experiment(collector *c, const rd_problem *problem,
                                const rd_experiment *experiment) {
     const rd_model *model = problem->model;
     rd_visit_expressions(model, experiment->spec, rd_has_domain(experiment), collect_expr, c);
-    for (int i = 0; i < model->species_count; i++) {
+    for (int i = 0; i < rd_field_places(model, experiment->spec); i++) {
         if (experiment->field[i] < 0)
             continue;
         const rd_field *field = &problem->fields[experiment->field[i]];

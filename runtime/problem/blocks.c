@@ -1,7 +1,7 @@
 /* The unknowns of a problem as blocks, for those who need not know of its model and its grids. */
 #include <assert.h>
 
-#include "runtime/problem/problem.h"
+#include "runtime/problem/field.h"
 
 static rd_unknown describe_number(const rd_problem *problem, int index) {
     static const int only_offset = 0;
@@ -23,7 +23,7 @@ static rd_unknown describe_field(rd_problem *problem, const rd_field *field) {
         if (grid->pixel[slot] >= 0)
             offsets[count++] = slot;
     assert(!offsets || count == grid->cell_count);
-    return (rd_unknown){.name = problem->model->species[field->species],
+    return (rd_unknown){.name = rd_field_spec(problem, field).name,
                         .range = {field->lower, field->upper},
                         .smooth = field->smooth,
                         .first = field->offset,

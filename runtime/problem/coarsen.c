@@ -3,7 +3,7 @@
 #include <math.h>
 #include <string.h>
 
-#include "runtime/problem/problem.h"
+#include "runtime/problem/field.h"
 
 /* How one experiment's fine slots join into coarse ones. */
 typedef struct {
@@ -182,6 +182,8 @@ rd_problem *rd_problem_coarsen(const rd_problem *fine) {
         ok = coarsen_experiment(&experiments[e], &fine->experiments[e], &joins[e], &coarse->pool,
                                 &scratch);
     ok = ok && coarsen_values(coarse, fine, joins) && rd_describe_unknowns(coarse);
+    for (int e = 0; ok && e < fine->experiment_count; e++)
+        ok = rd_bind_named_fields(coarse, &experiments[e]);
     rd_pool_free(&scratch);
     if (ok)
         return coarse;

@@ -101,7 +101,7 @@ typedef struct {
     const int *field; /* per species: its index in rd_problem.fields, or −1 */
 } rd_experiment;
 
-/* An initial field that is unknown in every cell. */
+/* A field that is unknown in every cell. A named one counts as a further species (field.h). */
 typedef struct {
     int experiment, species; /* a shared field names the first experiment that has it */
     size_t offset;           /* of its first value */
@@ -129,6 +129,10 @@ typedef struct {
 static inline const rd_unknowns *rd_unknowns_of(const rd_problem *problem) {
     return &problem->blocks;
 }
+
+/* initial[A] or u0, after its experiment's name if it is that one's own. Null when out of memory.
+ */
+const char *rd_field_name(const rd_problem *problem, int index, rd_pool *pool);
 
 /* Fills in the blocks, as the last step of building a problem. False when out of memory. */
 bool rd_describe_unknowns(rd_problem *problem);

@@ -11,6 +11,8 @@ void rd_visit_cell_expressions(const rd_model *model, const rd_experiment_spec *
     visit_each(spec->inputs, model->network.input_count, visit, context);
     for (int s = 0; s < model->species_count; s++)
         visit_each(&spec->initial[s].value, 1, visit, context);
+    for (int i = 0; i < spec->field_count; i++)
+        visit_each(&spec->fields[i].field.value, 1, visit, context);
     for (int i = 0; i < spec->event_count; i++)
         visit_each(spec->events[i].values, spec->events[i].count, visit, context);
     for (int i = 0; i < spec->output_count; i++)

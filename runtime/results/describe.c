@@ -4,6 +4,7 @@
 #include <string.h>
 
 #include "runtime/problem/expression.h"
+#include "runtime/problem/field.h"
 
 json_t *rd_describe_name(const rd_problem *problem, int experiment, const char *name) {
     const char *owner = experiment < 0 ? NULL : problem->experiments[experiment].spec->name;
@@ -12,10 +13,8 @@ json_t *rd_describe_name(const rd_problem *problem, int experiment, const char *
 
 json_t *rd_describe_field_name(const rd_problem *problem, int index) {
     const rd_field *field = &problem->fields[index];
-    const rd_experiment_spec *spec = problem->experiments[field->experiment].spec;
-    return rd_describe_name(problem,
-                            spec->initial[field->species].shared_field ? -1 : field->experiment,
-                            problem->model->species[field->species]);
+    const rd_named_field own = rd_field_spec(problem, field);
+    return rd_describe_name(problem, own.field.shared_field ? -1 : field->experiment, own.name);
 }
 
 static const char *immobile_species(const rd_problem *problem, const double *values) {

@@ -8,6 +8,7 @@
 #include "runtime/base/random.h"
 #include "runtime/io/stack.h"
 #include "runtime/problem/expression.h"
+#include "runtime/problem/field.h"
 #include "runtime/results/describe.h"
 #include "runtime/results/files.h"
 
@@ -346,9 +347,9 @@ rd_status rd_writer_finish(rd_writer *writer, rd_error *error) {
 static rd_status write_field(rd_writer *writer, const rd_field *field, const char *kind,
                              const double *slots, stack_file *image, rd_error *error) {
     const rd_experiment *experiment = &writer->problem->experiments[field->experiment];
+    const rd_named_field own = rd_field_spec(writer->problem, field);
     const char *path =
-        add_file(writer, field->experiment, kind, writer->problem->model->species[field->species],
-                 experiment->spec->initial[field->species].shared_field, ".tif");
+        add_file(writer, field->experiment, kind, own.name, own.field.shared_field, ".tif");
     rd_status status = create_stack(image, path, &experiment->grid.lattice, NULL, 1, error);
     if (status)
         return status;
@@ -397,7 +398,7 @@ rd_status rd_writer_fitted(rd_writer *writer, rdc_unit *unit, const char *destin
         if (status)
             return status;
         images[f] = (rdc_fitted_field){index_as_compiled(problem->model, field->experiment),
-                                       field->species, image.path + prefix};
+                                       rd_field_spec(problem, field).name, image.path + prefix};
     }
     if (!unit)
         return RD_OK;

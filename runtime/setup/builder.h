@@ -30,6 +30,7 @@ typedef struct {
     struct rd_selection *selections; /* rd_list_observations: per observation */
     double end_time;                 /* rd_build_timeline */
     rd_series *series;               /* rd_build_series */
+    rd_series *mended;               /* rd_fill_dead_pixels: null if none were */
 } rd_builder;
 
 /* An error has the value false. */

@@ -234,12 +234,14 @@ bool rd_bind_columns(const rd_builder *builder, int dims) {
                     source->table.columns[source->table.position_column[axis]].values;
     bool ok = true;
     for (int i = 0; i < spec->column_count; i++)
-        if (!bind_column(builder, &builder->bindings[i], &spec->columns[i])) {
+        if (builder->bindings[i].source &&
+            !bind_column(builder, &builder->bindings[i], &spec->columns[i])) {
             builder->bindings[i].column = -1;
             ok = false;
         }
     for (int i = 0; i < spec->column_count; i++)
-        if (builder->bindings[i].source->is_table && builder->bindings[i].column >= 0)
+        if (builder->bindings[i].source && builder->bindings[i].source->is_table &&
+            builder->bindings[i].column >= 0)
             ok &= rd_bind_values(builder, &builder->bindings[i], spec->columns[i].text);
     for (rd_source *source = builder->sources; source < end; source++)
         if (source->is_table && source->is_used)

@@ -20,8 +20,8 @@ typedef struct rd_source {
 
 /* What a data operand stands for. */
 typedef struct rd_binding {
-    rd_source *source;
-    bool in_cells; /* some expression reads it in the cells, so it needs a series */
+    rd_source *source; /* null for a named field */
+    bool in_cells;     /* some expression reads it in the cells, so it needs a series */
     rd_place place;
     /* The rest is for a table. Replicate r is the column r places to the right. */
     int column, replicate_count;

@@ -6,6 +6,7 @@
 #include <math.h>
 
 #include "runtime/problem/expression.h"
+#include "runtime/problem/field.h"
 #include "runtime/setup/data.h"
 #include "runtime/setup/series.h"
 
@@ -20,8 +21,8 @@ static bool reads_series(const rd_expr *expr, int index) {
 static double last_use(const rd_builder *builder, int index) {
     const rd_experiment_spec *spec = builder->spec;
     double last = NAN;
-    for (int s = 0; s < builder->model->species_count; s++)
-        if (reads_series(spec->initial[s].value, index))
+    for (int place = 0; place < rd_field_places(builder->model, spec); place++)
+        if (reads_series(rd_field_at(builder->model, spec, place).field.value, index))
             last = builder->experiment->start_time;
     for (const rd_event_spec *event = spec->events; event < spec->events + spec->event_count;
          event++)
@@ -73,7 +74,8 @@ static size_t fill(const rd_grid *grid, const rd_series *series, double *out) {
     return missing;
 }
 
-bool rd_fill_dead_pixels(const rd_builder *builder) {
+bool rd_fill_dead_pixels(rd_builder *builder) {
+    builder->mended = NULL;
     rd_experiment *experiment = builder->experiment;
     const rd_grid *grid = &experiment->grid;
     rd_series *mended = RD_NEW(builder->pool, rd_series, experiment->series_count);
@@ -83,7 +85,8 @@ bool rd_fill_dead_pixels(const rd_builder *builder) {
         mended[i] = builder->series[i];
         rd_series used = mended[i];
         const double last = last_use(builder, i);
-        if (isnan(last) || builder->bindings[i].source->is_table)
+        const rd_source *source = builder->bindings[i].source;
+        if (isnan(last) || !source || source->is_table)
             continue;
         rd_narrow_series(&used, -INFINITY, last);
         const size_t missing = fill(grid, &used, NULL);
@@ -94,8 +97,9 @@ bool rd_fill_dead_pixels(const rd_builder *builder) {
             return rd_no_memory(builder);
         fill(grid, &used, values);
         mended[i] = (rd_series){.frame_count = used.frame_count, .time = used.time, .wide = values};
+        builder->mended = mended;
         experiment->mended = mended;
-        const rd_data_spec *data = builder->bindings[i].source->spec;
+        const rd_data_spec *data = source->spec;
         rd_warn(builder, data->place,
                 "%s is missing (NaN) in %zu pixel%s%s that an initial value, an input or an event "
                 "needs; the mean of the pixels around is used there",

@@ -5,6 +5,6 @@
 #include "runtime/setup/builder.h"
 
 /* Fills in lone missing pixels, in copies of the images that set the state. */
-bool rd_fill_dead_pixels(const rd_builder *builder);
+bool rd_fill_dead_pixels(rd_builder *builder);
 
 #endif

@@ -1,5 +1,5 @@
 /* Evaluates the initial values and the inputs over the cells, so that a fault in the data is
- * reported with its place before any solver meets it. Also starts the unknown fields. */
+ * reported with its place before any solver meets it. */
 #include "runtime/setup/initial.h"
 
 #include <math.h>
@@ -97,7 +97,7 @@ static void warn_of_negatives(const rd_builder *builder, const rd_expr *expr, co
             found->lowest);
 }
 
-static bool is_uniform_number(const rd_expr *expr) {
+bool rd_is_uniform_number(const rd_expr *expr) {
     return !rd_expr_reads(expr, RD_OPERAND_DATA) && !rd_expr_reads(expr, RD_OPERAND_COORDINATE);
 }
 
@@ -142,7 +142,7 @@ bool rd_check_initial_values(const rd_builder *builder) {
             ok = refuse_not_finite(builder, expr, what, name, &found, values);
         else if (found.negative == 0 || !builder->model->network.keeps_sign)
             continue;
-        else if (is_uniform_number(expr))
+        else if (rd_is_uniform_number(expr))
             ok = rd_refuse(builder, expr->place,
                            "%s %s is %g, and a concentration cannot be negative", what, name,
                            found.lowest);
@@ -190,42 +190,4 @@ bool rd_check_inputs(const rd_builder *builder) {
             warn_of_negatives(builder, expr, "the input", name, &found);
     }
     return ok;
-}
-
-void rd_start_field(const rd_builder *builder, const rd_field *field, double *slots) {
-    const rd_experiment *experiment = builder->experiment;
-    const rd_initial *initial = &builder->spec->initial[field->species];
-    double lower = field->lower, upper = field->upper;
-    double middle = lower > 0 ? sqrt(lower) * sqrt(upper) : 0.5 * lower + 0.5 * upper;
-    rd_scope scope = rd_state_scope(experiment, builder->parameters, experiment->start_time, NULL);
-    if (initial->value)
-        rd_expr_values(initial->value, &scope, slots);
-    size_t moved = 0, missing = 0;
-    for (int slot = 0; slot < field->value_count; slot++) {
-        if (experiment->grid.pixel[slot] < 0) {
-            slots[slot] = 0;
-            continue;
-        }
-        double wanted = initial->value ? slots[slot] : middle;
-        slots[slot] = isnan(wanted) ? middle : fmin(fmax(wanted, lower), upper);
-        missing += isnan(wanted) != 0;
-        moved += fabs(slots[slot] - wanted) > 1e-6 * fabs(slots[slot]);
-    }
-    const char *name = builder->model->species[field->species];
-    if (initial->value && is_uniform_number(initial->value) && moved + missing > 0) {
-        rd_note_at(builder->notes, RD_ERROR, initial->place,
-                   "the field of %s starts at %g, outside its bounds [%g, %g]; start inside them, "
-                   "or widen them",
-                   name, rd_expr_number(initial->value, builder->parameters), lower, upper);
-        return;
-    }
-    if (moved > 0)
-        rd_warn(builder, initial->place,
-                "the field of %s starts outside its bounds [%g, %g] in %zu pixel%s%s, and is moved "
-                "to the nearer bound there",
-                name, lower, upper, moved, rd_plural(moved), builder->context);
-    if (missing > 0)
-        rd_warn(builder, initial->place,
-                "the start of the field of %s is not a number in %zu pixel%s%s; %g is used there",
-                name, missing, rd_plural(missing), builder->context, middle);
 }

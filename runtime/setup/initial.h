@@ -8,7 +8,7 @@
 bool rd_check_initial_values(const rd_builder *builder);
 bool rd_check_inputs(const rd_builder *builder);
 
-/* Writes the start of a field into its slots. */
-void rd_start_field(const rd_builder *builder, const rd_field *field, double *slots);
+/* Whether it reads neither data nor position. */
+bool rd_is_uniform_number(const rd_expr *expr);
 
 #endif

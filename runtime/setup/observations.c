@@ -10,6 +10,7 @@
 #include "runtime/problem/expression.h"
 #include "runtime/setup/columns.h"
 #include "runtime/setup/data.h"
+#include "runtime/setup/fields.h"
 #include "runtime/setup/selection.h"
 #include "runtime/setup/uses.h"
 
@@ -181,6 +182,11 @@ static bool check_row_operands(const rd_builder *builder, const rd_observation_s
         if (operand->kind == RD_OPERAND_COORDINATE && !table->position[operand->index])
             return rd_refuse(builder, expr->place, "`%s` uses %c, but %s has no such column",
                              expr->text, "xyz"[operand->index], table -> spec -> path);
+        if (rd_is_named_field(builder, *operand) && rd_has_domain(builder->experiment))
+            return rd_refuse(builder, expr->place,
+                             "this observation compares the rows of the table %s, so `%s` cannot "
+                             "read a field; move that to the right of `~`",
+                             table->spec->name, expr->text);
         if (!other || other == table ||
             (expr == spec->noise && other->is_table && !rd_has_positions(other)))
             continue;

@@ -9,6 +9,7 @@
 #include "runtime/setup/dead_pixels.h"
 #include "runtime/setup/domain.h"
 #include "runtime/setup/failures.h"
+#include "runtime/setup/fields.h"
 #include "runtime/setup/initial.h"
 #include "runtime/setup/observations.h"
 #include "runtime/setup/rows.h"
@@ -38,7 +39,8 @@ static bool build_experiment(rd_builder *builder, bool has_values, rd_condition_
     if (!rd_list_observations(builder) || !rd_build_timeline(builder) || !has_values)
         return false;
     bool has_rows = build_observed(builder);
-    if (!rd_build_series(builder) || !rd_fill_dead_pixels(builder))
+    if (!rd_build_series(builder) || !rd_fill_dead_pixels(builder) ||
+        !rd_start_named_fields(builder))
         return false;
     rd_check_initial_values(builder);
     rd_check_inputs(builder);
@@ -78,67 +80,6 @@ static bool build_member(rd_builder *builder, rd_condition_log *conditions, rd_f
     return is_built;
 }
 
-static bool is_same_grid(const rd_grid *a, const rd_grid *b) {
-    bool same = a->lattice.dims == b->lattice.dims && a->slot_count == b->slot_count;
-    for (int axis = 0; axis < 3; axis++)
-        same &= a->lattice.size[axis] == b->lattice.size[axis] &&
-                a->lattice.spacing[axis] == b->lattice.spacing[axis];
-    for (int slot = 0; same && slot < a->slot_count; slot++)
-        same = a->pixel[slot] == b->pixel[slot] && a->fraction[slot] == b->fraction[slot];
-    return same;
-}
-
-/* The field that an earlier experiment shares with this one, or −1. */
-static int shared_field(const rd_builder *builder, const rd_problem *problem, int index,
-                        int species) {
-    const rd_experiment *own = &problem->experiments[index];
-    const rd_initial *initial = &own->spec->initial[species];
-    if (!initial->shared_field)
-        return -1;
-    for (const rd_experiment *other = problem->experiments; other < own; other++) {
-        if (other->field[species] < 0 || !other->spec->initial[species].shared_field)
-            continue;
-        if (!is_same_grid(&own->grid, &other->grid))
-            rd_note_at(builder->notes, RD_ERROR, initial->place,
-                       "experiments %s and %s share the field of %s, but their domains differ; "
-                       "declare the field inside each experiment",
-                       other->spec->name, own->spec->name, problem->model->species[species]);
-        return other->field[species];
-    }
-    return -1;
-}
-
-static bool lay_out_fields(const rd_builder *builder, rd_problem *problem,
-                           rd_experiment *experiments) {
-    const rd_model *model = problem->model;
-    size_t most = (size_t)model->species_count * (size_t)model->experiment_count;
-    rd_field *fields = RD_NEW(builder->pool, rd_field, most);
-    int *indices = RD_NEW(builder->pool, int, most);
-    if (!fields || !indices)
-        return rd_no_memory(builder);
-    problem->fields = fields;
-    problem->value_count = (size_t)model->parameter_count;
-    for (int e = 0; e < model->experiment_count; e++, indices += model->species_count) {
-        experiments[e].field = indices;
-        for (int s = 0; s < model->species_count; s++) {
-            const rd_initial *initial = &model->experiments[e].initial[s];
-            indices[s] = initial->is_field ? shared_field(builder, problem, e, s) : -1;
-            if (!initial->is_field || indices[s] >= 0)
-                continue;
-            indices[s] = problem->field_count++;
-            fields[indices[s]] = (rd_field){.experiment = e,
-                                            .species = s,
-                                            .offset = problem->value_count,
-                                            .value_count = experiments[e].grid.slot_count,
-                                            .lower = initial->lower,
-                                            .upper = initial->upper,
-                                            .smooth = initial->smooth};
-            problem->value_count += (size_t)experiments[e].grid.slot_count;
-        }
-    }
-    return true;
-}
-
 static bool build_start(rd_builder *builder, rd_problem *problem, rd_experiment *experiments) {
     double *start = RD_NEW(builder->pool, double, problem->value_count);
     if (!start)
@@ -147,7 +88,7 @@ static bool build_start(rd_builder *builder, rd_problem *problem, rd_experiment 
     for (int i = 0; i < problem->field_count; i++) {
         const rd_field *field = &problem->fields[i];
         turn_to(builder, field->experiment, &experiments[field->experiment]);
-        rd_start_field(builder, field, start + field->offset);
+        rd_start_field(builder, field->species, start + field->offset);
     }
     problem->start = start;
     return rd_describe_unknowns(problem) || rd_no_memory(builder);
@@ -190,7 +131,7 @@ static rd_status build(rd_builder *builder, rd_problem *problem, rd_condition_lo
         rd_note_at(builder->notes, RD_ERROR, (rd_place){0},
                    "--holdout needs observations at two or more times after the start: one to fit "
                    "and one to predict");
-    if (rd_list_unknowns(builder, problem) && lay_out_fields(builder, problem, experiments))
+    if (rd_list_unknowns(builder, problem) && rd_lay_out_fields(builder, problem, experiments))
         build_start(builder, problem, experiments);
     return builder->notes->error_count > earlier_errors ? RD_BAD_INPUT : RD_OK;
 }

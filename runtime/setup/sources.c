@@ -128,6 +128,8 @@ bool rd_read_sources(rd_builder *builder) {
     if (!builder->sources || !builder->bindings)
         return rd_no_memory(builder);
     for (int i = 0; i < spec->column_count; i++) {
+        if (spec->columns[i].data < 0)
+            continue;
         builder->bindings[i] = (rd_binding){.source = &builder->sources[spec->columns[i].data],
                                             .place = spec->columns[i].place};
         builder->bindings[i].source->is_used = true;

@@ -217,6 +217,8 @@ bool rd_build_timeline(rd_builder *builder) {
 /* ---- Holding out ---- */
 
 static bool is_same_data(const rd_binding *a, const rd_binding *b) {
+    if (!b->source)
+        return false;
     const rd_data_spec *one = a->source->spec, *other = b->source->spec;
     return a->column == b->column && strcmp(one->path, other->path) == 0 &&
            one->channel == other->channel && one->slice == other->slice;

@@ -42,15 +42,20 @@ static void data_probes_and_fields_follow_the_cells(void **state) {
                     .probe_start = (int[]){0, 3},
                     .term_slot = slots,
                     .term_weight = (double[]){0.5, 0.375, 0.125}};
+    const rd_experiment_spec spec = {.initial = &(rd_initial){.is_field = 1}};
+    experiments[0].spec = &spec;
+    experiments[1].spec = &spec;
     experiments[0].series = &(rd_series){.frame_count = 2, .narrow = frames};
     experiments[0].observations = &(rd_observation){.rows = &rows};
-    rd_problem fine = {.model = &(rd_model){.parameter_count = 1, .species = (const char *[]){"A"}},
-                       .experiment_count = 2,
-                       .experiments = experiments,
-                       .field_count = 1,
-                       .fields = &(rd_field){.offset = 1, .value_count = SLOTS, .upper = 99},
-                       .value_count = 1 + SLOTS,
-                       .start = start};
+    rd_problem fine = {
+        .model =
+            &(rd_model){.parameter_count = 1, .species_count = 1, .species = (const char *[]){"A"}},
+        .experiment_count = 2,
+        .experiments = experiments,
+        .field_count = 1,
+        .fields = &(rd_field){.offset = 1, .value_count = SLOTS, .upper = 99},
+        .value_count = 1 + SLOTS,
+        .start = start};
 
     rd_problem *coarse = rd_problem_coarsen(&fine);
     const rd_experiment *own = coarse->experiments;

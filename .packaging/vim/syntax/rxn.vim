@@ -6,6 +6,7 @@ scriptencoding utf-8
 
 syntax keyword rxnOption and auto axis backward bin blur box channel every exact field forward frame frames from gain in integral
 syntax keyword rxnOption hold mask mean noise not or per pixel rate relaxed shift signed slice smooth steady times to where
+syntax keyword rxnOption each except only
 syntax match rxnStatement /\v^\s*(default\s+)?(assumptions|at|data|default|diffusion|domain|experiment|include)>/
 syntax match rxnStatement /\v^\s*(default\s+)?(initial|input|let|objective|observe|output|param|time|volume)>/
 syntax match rxnFunction /\v<\h\w*\ze\(/
