@@ -36,7 +36,7 @@ static rd_status reduce(rd_matrix matrix, rd_matrix triangle, rd_pool *scratch,
     return RD_OK;
 }
 
-static void transpose(rd_matrix square) {
+void rd_transpose(rd_matrix square) {
     for (int j = 0; j < square.columns; j++)
         for (int i = 0; i < j; i++) {
             const double above = rd_column(square, j)[i];
@@ -59,7 +59,7 @@ rd_status rd_find_singular(rd_matrix matrix, rd_singular *singular, const rd_alg
     rd_status status = reduce(matrix, triangle, &scratch, algebra);
     if (!status && !rd_svd(rd_whole(triangle), singular->values, rd_whole(singular->vectors)))
         status = rd_fail(algebra->error, RD_NUMERICAL, "the singular value decomposition failed");
-    transpose(singular->vectors);
+    rd_transpose(singular->vectors);
     rd_pool_free(&scratch);
     return status;
 }

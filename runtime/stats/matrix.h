@@ -47,6 +47,7 @@ static inline rd_view rd_row(rd_matrix matrix, int row) {
 }
 
 void rd_divide(size_t count, double *x, double divisor);
+void rd_transpose(rd_matrix square);
 
 /* Of A = U S Vᵀ. There are as many of each as A has columns. */
 typedef struct {

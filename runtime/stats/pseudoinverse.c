@@ -243,6 +243,19 @@ double rd_leverage(const rd_pseudoinverse *inverse, int block, size_t first, siz
     return sum;
 }
 
+void rd_apply_inverse(const rd_pseudoinverse *inverse, const double *r, double *x) {
+    const rd_jacobian *a = inverse->jacobian;
+    const rd_view overlaps = rd_vector(inverse->scratch, (size_t)inverse->h.columns);
+    rd_set_product(rd_transposed(rd_whole(inverse->h)), rd_vector(r, a->rows), overlaps);
+    rd_set_product(rd_whole(inverse->f), overlaps, rd_vector(x, inverse->f.rows));
+    for (int e = 0; e < a->block_count; e++) {
+        const rd_view u = left_vectors(&inverse->own[e]);
+        rd_set_product(rd_transposed(u), rd_vector(r + a->blocks[e].first_row, u.rows),
+                       rd_vector(inverse->scratch, u.columns));
+        add_own_move(inverse, e, 1, inverse->scratch, x);
+    }
+}
+
 void rd_find_shared_part(const rd_pseudoinverse *inverse, rd_column_sum sum, double *f) {
     for (int k = 0; k < inverse->f.columns; k++) {
         f[k] = 0;

@@ -37,6 +37,9 @@ rd_status rd_invert_jacobian(rd_pseudoinverse *inverse, const rd_jacobian *jacob
 /* The sum of the diagonal of A A⁺ over some rows of one block, counted in the whole matrix. */
 double rd_leverage(const rd_pseudoinverse *inverse, int block, size_t first, size_t count);
 
+/* x = A⁺ r */
+void rd_apply_inverse(const rd_pseudoinverse *inverse, const double *r, double *x);
+
 /* Σ weight·unknown over a few columns. As a vector, g. */
 typedef struct {
     int count;

@@ -19,7 +19,7 @@
 #include "runtime/base/blas.h"
 
 /* Pooled groups have one estimate if their noise is unstated, and another if stated. */
-enum { POOLED_UNSTATED, POOLED_STATED, SEPARATE, WHITENED, NOISE_KINDS };
+enum { POOLED_UNSTATED, POOLED_STATED, SEPARATE, WHITENED, PRIOR, NOISE_KINDS };
 
 typedef struct {
     double naive;
@@ -41,6 +41,7 @@ struct rd_sandwich_estimator {
     const rd_residuals *residuals;
     const rd_noise_estimate *noise;
     rd_row_noise rows; /* zeros if there is none */
+    rd_prior_rows prior;
     int number_count;
     double pooled_degrees[SEPARATE];
     double *influence; /* scratch: p */
@@ -59,31 +60,59 @@ static int noise_kind(const context *c, int group) {
     return is_stated ? POOLED_STATED : POOLED_UNSTATED;
 }
 
-/* Σ xᵢ·yᵢ·var(rᵢ) over a group. */
-static double weighted_product(const context *c, int group, const double *x, const double *y) {
-    double sum = 0;
-    const rd_residual_group *g = &c->residuals->groups[group];
-    const size_t first = rd_group_begin(g);
-    if (noise_kind(c, group) == WHITENED)
-        return rd_dot(rd_group_end(g) - first, x + first, y + first);
-    for (size_t i = first; i < rd_group_end(g); i++)
-        sum += c->residuals->measures[i] * x[i] * y[i];
-    return c->noise[group].variance * sum;
+size_t rd_group_row(const rd_jacobian *jacobian, const rd_residuals *residuals, int group) {
+    const int e = residuals->groups[group].observed.experiment;
+    const size_t before = rd_group_begin(&residuals->groups[group]) -
+                          rd_group_begin(&residuals->groups[residuals->first_group[e]]);
+    return jacobian->blocks[e].first_row + before;
 }
 
-/* Σ xᵢ·yᵢ over the rows of an experiment that come after its groups'. */
-static double further_product(const context *c, int e, const double *x, const double *y) {
+/* Some rows of the Jacobian. */
+typedef struct {
+    size_t first, count;
+} span;
+
+static span group_rows(const context *c, int group) {
+    const rd_residual_group *g = &c->residuals->groups[group];
+    return (span){rd_group_row(c->inverse->jacobian, c->residuals, group),
+                  rd_group_end(g) - rd_group_begin(g)};
+}
+
+static span prior_rows(const context *c, int e) {
     const rd_jacobian_block *block = &c->inverse->jacobian->blocks[e];
+    const size_t count = c->prior.counts ? (size_t)c->prior.counts[e] : 0;
+    return (span){block->first_row + block->rows - count, count};
+}
+
+static span further_rows(const context *c, int e) {
     const int end_group = c->residuals->first_group[e + 1];
-    size_t first = block->first_row;
-    if (end_group > c->residuals->first_group[e])
-        first = rd_group_end(&c->residuals->groups[end_group - 1]);
-    return rd_dot(block->first_row + block->rows - first, x + first, y + first);
+    size_t first = c->inverse->jacobian->blocks[e].first_row;
+    if (end_group > c->residuals->first_group[e]) {
+        const span last = group_rows(c, end_group - 1);
+        first = last.first + last.count;
+    }
+    return (span){first, prior_rows(c, e).first - first};
+}
+
+static double product(span rows, const double *x, const double *y) {
+    return rd_dot(rows.count, x + rows.first, y + rows.first);
+}
+
+/* Σ xᵢ·yᵢ·var(rᵢ) over a group. */
+static double weighted_product(const context *c, int group, const double *x, const double *y) {
+    const span rows = group_rows(c, group);
+    if (noise_kind(c, group) == WHITENED)
+        return product(rows, x, y);
+    const float *measures = c->residuals->measures + rd_group_begin(&c->residuals->groups[group]);
+    double sum = 0;
+    for (size_t i = 0; i < rows.count; i++)
+        sum += measures[i] * x[rows.first + i] * y[rows.first + i];
+    return c->noise[group].variance * sum;
 }
 
 /* Σ pᵢ² over the whitened rows of an experiment. */
 static double whitened_squares(const context *c, int e, const double *p) {
-    double sum = further_product(c, e, p, p);
+    double sum = product(further_rows(c, e), p, p);
     for (int g = c->residuals->first_group[e]; g < c->residuals->first_group[e + 1]; g++)
         if (noise_kind(c, g) == WHITENED)
             sum += weighted_product(c, g, p, p);
@@ -92,7 +121,9 @@ static double whitened_squares(const context *c, int e, const double *p) {
 
 /* What misfit adds to that. */
 static double misfit_of(const context *c, int e, const double *p) {
-    const double squares = c->rows.variance ? whitened_squares(c, e, p) : 0;
+    if (!c->rows.variance)
+        return 0;
+    const double squares = whitened_squares(c, e, p);
     if (!(squares > 0))
         return 0;
     const double *own_rows = p + c->inverse->jacobian->blocks[e].first_row;
@@ -101,13 +132,13 @@ static double misfit_of(const context *c, int e, const double *p) {
 
 /* Adds the influence in an experiment to the tally, or with a sign of −1 takes it out. */
 static void count_experiment(const context *c, int e, double sign, tally *total) {
-    const double further = further_product(c, e, c->influence, c->influence);
-    total->naive += sign * further;
+    const double further = product(further_rows(c, e), c->influence, c->influence);
+    const double prior = product(prior_rows(c, e), c->influence, c->influence);
+    total->naive += sign * (further + prior);
     total->parts[WHITENED] += sign * further;
+    total->parts[PRIOR] += sign * c->prior.variance * prior;
     for (int g = c->residuals->first_group[e]; g < c->residuals->first_group[e + 1]; g++) {
-        const rd_residual_group *group = &c->residuals->groups[g];
-        const double *p = c->influence + rd_group_begin(group);
-        total->naive += sign * rd_dot(rd_group_end(group) - rd_group_begin(group), p, p);
+        total->naive += sign * product(group_rows(c, g), c->influence, c->influence);
         const double part = weighted_product(c, g, c->influence, c->influence);
         total->parts[noise_kind(c, g)] += sign * part;
         if (noise_kind(c, g) == SEPARATE)
@@ -163,13 +194,13 @@ static void summarise_group(const context *c, int group) {
                    rd_whole(s->squares));
 }
 
-static void summarise_further_rows(const context *c, int e) {
+static void summarise_rows(const context *c, span rows, int kind, double variance) {
     const rd_matrix h = c->inverse->h;
-    double *coefficient = rd_column(c->summary.parts, WHITENED);
+    double *coefficient = rd_column(c->summary.parts, kind);
     for (int k = 0; k < h.columns; k++)
         for (int l = 0; l <= k; l++)
             *coefficient++ +=
-                (l == k ? 1 : 2) * further_product(c, e, rd_column(h, k), rd_column(h, l));
+                (l == k ? 1 : 2) * variance * product(rows, rd_column(h, k), rd_column(h, l));
 }
 
 static rd_status summarise(context *c, const rd_algebra *algebra) {
@@ -185,8 +216,10 @@ static rd_status summarise(context *c, const rd_algebra *algebra) {
         summarise_group(c, g);
         status = rd_algebra_poll(algebra);
     }
-    for (int e = 0; e < c->inverse->jacobian->block_count; e++)
-        summarise_further_rows(c, e);
+    for (int e = 0; e < c->inverse->jacobian->block_count; e++) {
+        summarise_rows(c, further_rows(c, e), WHITENED, 1);
+        summarise_rows(c, prior_rows(c, e), PRIOR, c->prior.variance);
+    }
     return status;
 }
 
@@ -281,7 +314,8 @@ static double misfit_by_owners(const context *c, rd_column_sum sum, double squar
 /* ---- The estimate ---- */
 
 static rd_sandwich sandwich_of(const context *c, tally total) {
-    rd_sandwich sandwich = {.variance = total.parts[SEPARATE] + total.parts[WHITENED],
+    rd_sandwich sandwich = {.variance =
+                                total.parts[SEPARATE] + total.parts[WHITENED] + total.parts[PRIOR],
                             .naive = total.naive,
                             .widening = 1};
     for (int kind = 0; kind < SEPARATE; kind++) {
@@ -317,15 +351,15 @@ rd_sandwich rd_sandwich_of(const rd_sandwich_estimator *estimator, rd_column_sum
     return sandwich_of(c, total);
 }
 
-rd_status rd_prepare_sandwich(const rd_pseudoinverse *inverse, const rd_residuals *residuals,
-                              const rd_noise_estimate *noise, const rd_row_noise *rows, int count,
+rd_status rd_prepare_sandwich(const rd_pseudoinverse *inverse, rd_row_kinds rows, int count,
                               rd_sandwich_estimator **estimator, const rd_algebra *algebra) {
     context *c = RD_NEW(algebra->pool, context, 1);
     if (!c)
         return rd_out_of_memory(algebra->error);
     *c = (context){.inverse = inverse,
-                   .residuals = residuals,
-                   .noise = noise,
+                   .residuals = rows.residuals,
+                   .noise = rows.noise,
+                   .prior = rows.prior,
                    .number_count = count,
                    .pooled_degrees = {1, 1},
                    .influence = RD_NEW(algebra->pool, double, inverse->h.rows),
@@ -334,12 +368,12 @@ rd_status rd_prepare_sandwich(const rd_pseudoinverse *inverse, const rd_residual
     if (algebra->pool->failed)
         return rd_out_of_memory(algebra->error);
     *estimator = c;
-    if (rows) {
-        c->rows = *rows;
+    if (rows.whitened) {
+        c->rows = *rows.whitened;
         measure_excess(c);
     }
-    for (int g = 0; g < residuals->group_count; g++)
+    for (int g = 0; g < c->residuals->group_count; g++)
         if (noise_kind(c, g) < SEPARATE)
-            c->pooled_degrees[noise_kind(c, g)] = noise[g].variance_degrees;
+            c->pooled_degrees[noise_kind(c, g)] = c->noise[g].variance_degrees;
     return summary_pays(c) ? summarise(c, algebra) : RD_OK;
 }

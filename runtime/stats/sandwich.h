@@ -3,6 +3,7 @@
 #ifndef RD_SANDWICH_H
 #define RD_SANDWICH_H
 
+#include "runtime/stats/elimination.h"
 #include "runtime/stats/noise.h"
 #include "runtime/stats/pseudoinverse.h"
 #include "runtime/stats/row_noise.h"
@@ -18,10 +19,21 @@ typedef struct {
 /* It lies in the algebra's pool, and borrows its arguments. One thread at a time may use it. */
 typedef struct rd_sandwich_estimator rd_sandwich_estimator;
 
-/* The first `count` columns are the unknown numbers. `noise` is per group. `rows` may be null. */
-rd_status rd_prepare_sandwich(const rd_pseudoinverse *inverse, const rd_residuals *residuals,
-                              const rd_noise_estimate *noise, const rd_row_noise *rows, int count,
+/* What the rows of a Jacobian are. Each experiment has its groups', any further ones of variance 1,
+ * and the prior's. */
+typedef struct {
+    const rd_residuals *residuals;
+    const rd_noise_estimate *noise; /* per group */
+    const rd_row_noise *whitened;   /* may be null */
+    rd_prior_rows prior;            /* zeros if there are none */
+} rd_row_kinds;
+
+/* The first `count` columns are the unknown numbers. */
+rd_status rd_prepare_sandwich(const rd_pseudoinverse *inverse, rd_row_kinds rows, int count,
                               rd_sandwich_estimator **estimator, const rd_algebra *algebra);
+
+/* Where a group's rows begin in the Jacobian. */
+size_t rd_group_row(const rd_jacobian *jacobian, const rd_residuals *residuals, int group);
 
 rd_sandwich rd_sandwich_of(const rd_sandwich_estimator *estimator, rd_column_sum sum);
 

@@ -3,7 +3,13 @@
  * A is the Jacobian of the weighted residuals, with a column for each unknown number and for each
  * cell of each unknown field; gains are refitted inside it. Its pseudoinverse (pseudoinverse.c)
  * tells how far each residual moves each unknown, and which directions the data do not see at all.
- * With the noise of the residuals (noise.c), that gives each unknown's variance (sandwich.c). */
+ * With the noise of the residuals (noise.c), that gives each unknown's variance (sandwich.c).
+ *
+ * Where the fields have too many cells for that, A is instead what they leave of the Jacobian by
+ * the numbers (elimination.c). A fit of so many cells is seldom at the minimum of that linear
+ * model: it has ended early, or their bounds hold it back, and it leans towards numbers at which
+ * the cells can fit more of the noise. That bias may be several standard errors. The step to the
+ * minimum measures it, and its square is added to the variance. */
 #include "runtime/stats/uncertainty.h"
 
 #include <assert.h>
@@ -14,12 +20,17 @@
 #include "runtime/stats/distributions.h"
 #include "runtime/stats/sandwich.h"
 
-/* Fields can have any number of cells. Their columns may cost this long to solve for, and as long
- * to decompose, on one core that does these operations in a second. */
-static const double most_seconds = 20;
+/* Fields can have any number of cells. Their columns are formed if they cost no more than this to
+ * solve for, and as long to decompose, on one core that does these operations in a second. */
+static const double most_seconds = 2;
 static const double operations_per_second = 1e9;
 /* In forward runs. */
 static const double tangent_cost = 2;
+
+/* Intervals that may be this many times too wide get a caveat. Beyond the second, which numbers go
+ * together tells more of where the iteration ended than of the data. */
+static const double notable_slack = 1.1;
+static const double large_slack = 3;
 
 /* CVODES controls the error of each step, and that of the solution is about this many times as
  * large. In space the tolerance holds for the whole run. */
@@ -53,6 +64,9 @@ typedef struct rd_linear_model {
     const double *values;
     rd_solver_options solver;
     rd_jacobian jacobian;
+    rd_prior_rows prior_rows;
+    const double *reduced_residuals; /* null unless the fields are eliminated */
+    double *bias;                    /* per unknown number, in the pseudoinverse's units */
     rd_pseudoinverse inverse;
     const rd_row_noise *rows; /* may be null */
     rd_sandwich_estimator *estimator;
@@ -92,24 +106,27 @@ static double count_bytes(const rd_jacobian *a) {
     return sizeof(double) * numbers;
 }
 
-/* From counts, so that the same fit has intervals on every machine or on none. */
-static const char *find_obstacle(const linear_model *model, const rd_outcome *outcome,
-                                 rd_pool *pool) {
-    const rd_unknowns *unknowns = model->unknowns;
+/* From counts, so that the same fit has the same intervals on every machine. */
+static bool has_large_fields(const linear_model *model, const rd_outcome *outcome) {
+    if (model->unknowns->field_count == 0)
+        return false;
+    return count_bytes(&model->jacobian) > (double)model->solver.memory ||
+           (rd_has_space(model->problem) && count_seconds(model, outcome) > most_seconds);
+}
+
+static const char *ask_for_memory(double bytes, rd_pool *pool) {
+    return rd_pool_format(pool, "the Jacobian of the residuals needs --memory %.0fM",
+                          ceil(bytes / 0x1p20));
+}
+
+static const char *find_obstacle(const linear_model *model, rd_pool *pool) {
     const double bytes = count_bytes(&model->jacobian);
     if (model->solver.interrupt && *model->solver.interrupt)
         return "the run was interrupted";
-    if (unknowns->number_count == 0)
+    if (model->unknowns->number_count == 0)
         return "no number is unknown";
-    if (unknowns->field_count > 0 && count_seconds(model, outcome) > most_seconds)
-        return rd_pool_format(
-            pool,
-            "allowing for the %d unknown values in the fields would cost too "
-            "much, and holding them fixed would give intervals that are far too narrow",
-            model->jacobian.column_count - unknowns->number_count);
-    if (bytes > (double)model->solver.memory)
-        return rd_pool_format(pool, "the Jacobian of the residuals needs --memory %.0fM",
-                              ceil(bytes / 0x1p20));
+    if (model->unknowns->field_count == 0 && bytes > (double)model->solver.memory)
+        return ask_for_memory(bytes, pool);
     return NULL;
 }
 
@@ -154,12 +171,12 @@ static double resolution(const linear_model *model) {
     return well_mixed_error_growth * model->solver.tolerance;
 }
 
-static void measure_leverage(linear_model *model) {
+static void add_leverage(linear_model *model) {
     for (int g = 0; g < model->residuals->group_count; g++) {
         const rd_residual_group *group = &model->residuals->groups[g];
-        const size_t first = rd_group_begin(group);
-        model->leverage[g] = rd_leverage(&model->inverse, group->observed.experiment, first,
-                                         rd_group_end(group) - first);
+        model->leverage[g] += rd_leverage(&model->inverse, group->observed.experiment,
+                                          rd_group_row(&model->jacobian, model->residuals, g),
+                                          rd_group_end(group) - rd_group_begin(group));
     }
 }
 
@@ -188,6 +205,10 @@ static rd_spread find_spread(const linear_model *model, int count, const int *un
         model->weights[i] = slopes[i] / model->inverse.scale[unknowns[i]];
     const rd_column_sum sum = {count, unknowns, model->weights};
     *sandwich = rd_sandwich_of(model->estimator, sum);
+    double bias = 0;
+    for (int i = 0; i < count; i++)
+        bias += model->weights[i] * model->bias[unknowns[i]];
+    sandwich->variance += bias * bias;
     rd_spread spread = {.standard_error = sqrt(sandwich->variance),
                         .t = rd_student_95(sandwich->degrees),
                         .widening = sandwich->widening,
@@ -287,8 +308,9 @@ static void set_interval(const linear_model *model, int j, rd_interval *interval
 static rd_status set_intervals(linear_model *model, rd_uncertainty *result,
                                const rd_algebra *algebra) {
     const int count = model->unknowns->number_count;
-    rd_status status = rd_prepare_sandwich(&model->inverse, model->residuals, result->noise,
-                                           model->rows, count, &model->estimator, algebra);
+    const rd_row_kinds rows = {model->residuals, result->noise, model->rows, model->prior_rows};
+    rd_status status =
+        rd_prepare_sandwich(&model->inverse, rows, count, &model->estimator, algebra);
     for (int j = 0; j < count && !status; j++) {
         set_interval(model, j, &result->intervals[j]);
         status = rd_algebra_poll(algebra);
@@ -304,31 +326,102 @@ static double typical_widening(const linear_model *model, const rd_uncertainty *
     return exp(sum / model->unknowns->number_count);
 }
 
-static rd_status estimate_with_jacobian(linear_model *model, rd_uncertainty *result,
-                                        rd_error *error) {
-    const rd_algebra algebra = {&model->pool, model->solver.interrupt, error};
-    rd_status status = linearise(model, error);
-    if (!status)
-        status =
-            rd_invert_jacobian(&model->inverse, &model->jacobian, jacobian_error(model), &algebra);
+/* The prior is weighed against this. Clean data count as no better than the solver. */
+static double rough_variance(linear_model *model, rd_noise_estimate *noise) {
+    rd_estimate_noise(model->residuals, model->leverage, noise);
+    for (int g = 0; g < model->residuals->group_count; g++) {
+        const rd_residual_group *group = &model->residuals->groups[g];
+        const rd_sums sums = rd_group_fitted(group);
+        const double square = sums.data_squares / fmax((double)sums.points, 1);
+        if (!group->observed.has_stated_noise)
+            noise[g].variance = fmax(noise[g].variance, pow(resolution(model), 2) * square);
+    }
+    double degrees;
+    const double variance = typical_variance(model, noise, &degrees);
+    return variance > 0 ? variance : 1;
+}
+
+/* Replaces the Jacobian's layout by what the fields leave of the numbers' columns. */
+static rd_status eliminate_fields(linear_model *model, rd_uncertainty *result,
+                                  const rd_algebra *algebra) {
+    const rd_elimination_request request = {.residuals = model->residuals,
+                                            .values = model->values,
+                                            .layout = &model->jacobian,
+                                            .solver = model->solver,
+                                            .variance = rough_variance(model, result->noise)};
+    rd_elimination elimination;
+    const rd_status status = rd_eliminate_fields(&request, &elimination, algebra);
+    rd_jacobian_free(&model->jacobian);
+    model->jacobian = elimination.jacobian;
     if (status)
         return status;
-    measure_leverage(model);
+    if (elimination.wanted_memory > 0)
+        result->obstacle = ask_for_memory(elimination.wanted_memory, &result->pool);
+    model->prior_rows = elimination.prior_rows;
+    model->reduced_residuals = elimination.residuals;
+    model->leverage = elimination.leverage;
+    result->field_steps = elimination.steps;
+    result->slack = elimination.slack;
+    return result->pool.failed ? rd_out_of_memory(algebra->error) : RD_OK;
+}
+
+static void allow_for_slack(rd_uncertainty *result) {
+    if (result->slack <= notable_slack)
+        return;
+    if (result->slack <= large_slack) {
+        result->caveat = rd_pool_format(
+            &result->pool,
+            "The work of allowing for the fields was cut short, so the intervals may be up to "
+            "%.1f times as wide as they need be.",
+            result->slack);
+        return;
+    }
+    int kept = 0;
+    for (int i = 0; i < result->combination_count; i++)
+        if (result->combinations[i].determined_count > 0)
+            result->combinations[kept++] = result->combinations[i];
+    result->combination_count = kept;
+    bool determines_some = kept > 0;
+    for (int j = 0; j < result->model->unknowns->number_count; j++)
+        determines_some |= result->intervals[j].is_identifiable;
+    result->caveat = rd_pool_format(
+        &result->pool,
+        "%sThe work of allowing for the fields was cut short, which errs on the safe side: the "
+        "intervals may be much wider than they need be.",
+        determines_some ? "" : "No combination of the numbers was found to be determined either. ");
+}
+
+static rd_status estimate_with_jacobian(linear_model *model, const rd_outcome *outcome,
+                                        rd_uncertainty *result, rd_error *error) {
+    const rd_algebra algebra = {&model->pool, model->solver.interrupt, error};
+    rd_status status = has_large_fields(model, outcome) ? eliminate_fields(model, result, &algebra)
+                                                        : linearise(model, error);
+    if (status || result->obstacle)
+        return status;
+    status = rd_invert_jacobian(&model->inverse, &model->jacobian, jacobian_error(model), &algebra);
+    if (status)
+        return status;
+    if (model->reduced_residuals)
+        rd_apply_inverse(&model->inverse, model->reduced_residuals, model->bias);
+    add_leverage(model);
     const double variance = set_noise_and_thresholds(model, result);
     status = set_intervals(model, result, &algebra);
     if (status)
         return status;
     const double widened = variance * pow(typical_widening(model, result), 2);
-    return rd_find_combinations(model->unknowns, model->values, &model->inverse, widened, result,
-                                &algebra);
+    status = rd_find_combinations(model->unknowns, model->values, &model->inverse, widened, result,
+                                  &algebra);
+    if (!status)
+        allow_for_slack(result);
+    return status;
 }
 
 static rd_status estimate(linear_model *model, const rd_outcome *outcome, rd_uncertainty *result,
                           rd_error *error) {
-    result->obstacle = find_obstacle(model, outcome, &result->pool);
+    result->obstacle = find_obstacle(model, &result->pool);
     if (!result->obstacle && !result->pool.failed) {
         rd_error failure = {0};
-        const rd_status status = estimate_with_jacobian(model, result, &failure);
+        const rd_status status = estimate_with_jacobian(model, outcome, result, &failure);
         if (status == RD_INTERRUPTED)
             result->obstacle = "the run was interrupted";
         else if (status)
@@ -357,7 +450,7 @@ rd_status rd_estimate_uncertainty(const rd_residuals *residuals, const rd_outcom
                                   const double *values, const rd_solver_options *solver,
                                   const rd_row_noise *rows, rd_uncertainty *result,
                                   rd_error *error) {
-    *result = (rd_uncertainty){0};
+    *result = (rd_uncertainty){.slack = 1};
     RD_REQUIRE(residuals->measures, error);
     linear_model *model = RD_NEW(&result->pool, linear_model, 1);
     if (!model)
@@ -371,6 +464,7 @@ rd_status rd_estimate_uncertainty(const rd_residuals *residuals, const rd_outcom
     model->leverage = RD_NEW(&model->pool, double, residuals->group_count);
     model->row_noise = RD_NEW(&model->pool, rd_noise_estimate, residuals->group_count);
     model->weights = RD_NEW(&model->pool, double, model->unknowns->number_count);
+    model->bias = RD_NEW(&model->pool, double, model->unknowns->number_count);
     result->model = model;
     result->noise = RD_NEW(&result->pool, rd_noise_estimate, residuals->group_count);
     result->intervals = RD_NEW(&result->pool, rd_interval, model->unknowns->number_count);

@@ -30,6 +30,11 @@ typedef struct {
     double degrees;           /* points, less gains and what the unknowns can fit */
     rd_noise_estimate *noise; /* per group */
     rd_interval *intervals;   /* per unknown number */
+    /* Where fields were allowed for by iteration, its steps; and the most by which that leaves a
+     * standard error too large, as a factor. It never leaves one too small. */
+    int field_steps;
+    double slack;
+    const char *caveat; /* a sentence to say so, if the slack matters; or null */
     int combination_count;
     rd_combination *combinations;
     struct rd_linear_model *model; /* for rd_spread_of; null if there is an obstacle */

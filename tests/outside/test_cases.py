@@ -57,10 +57,15 @@ def test_fast_binding(work, method, tolerance):
 
 
 def test_actin_identification(work):
-    result = work.run("fit", CASES / "actin/64/fit.rxn")
-    assert result["rms"] <= 0.0115
-    for entry in result["parameters"].values():
-        assert not entry["fitted"] or entry["lower"] <= entry["value"] <= entry["upper"]
+    result = work.run("fit", CASES / "actin/64/fit.rxn", "--holdout", 0.3)
+    assert result["rms"] <= 0.0105
+    truth = work.run("simulate", CASES / "actin/64/truth.rxn")["parameters"]
+    fitted = {name: entry for name, entry in result["parameters"].items() if entry["fitted"]}
+    assert len(fitted) == 80
+    for name, entry in fitted.items():
+        assert entry["lower"] <= entry["value"] <= entry["upper"]
+        assert entry["ci95"][0] <= truth[name]["value"] <= entry["ci95"][1], name
+        assert not entry["identifiable"], name
     assert len(result["fields"]) == 32
     for field in result["fields"].values():
         assert field["lower"] <= field["minimum"] and field["maximum"] <= field["upper"]

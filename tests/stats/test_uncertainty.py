@@ -64,16 +64,12 @@ def test_the_integral_objective_has_the_interval_of_its_own_estimator(work):
     assert errors == pytest.approx(0.1 * np.linalg.norm(influence, axis=1), rel=1e-5)
 
 
-def test_a_field_widens_the_interval_or_there_is_none(work):
+def test_a_field_widens_the_interval(work):
     write_movie(work, spread())
     known = work.run("fit", SPREAD.replace("~ A", "~ A noise 0.02"))["parameters"]["D"]
     result = work.run("fit", FIELD)
     assert result["parameters"]["D"]["standard_error"] > 1.2 * known["standard_error"]
     assert result["grade"] == "undecided" and "--holdout" in verdict(result)
-    write_movie(work, spread(frames=3, height=200))
-    result = work.run("fit", FIELD, "--max-evals", 10)
-    assert result["parameters"]["D"]["ci95"] is None
-    assert "1600 unknown values" in result["uncertainty"]["reason"]
 
 
 @pytest.mark.parametrize(
