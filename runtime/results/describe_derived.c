@@ -7,8 +7,6 @@
 
 /* More are not read. With more experiments, none is listed alone. */
 enum { MOST_RECORDS = 60, MOST_EXPERIMENTS = 8 };
-/* Where the ends of an interval are further apart than this, a linear model says nothing. */
-static const double widest_factor = 1e6;
 
 static double from_logarithm(const rd_quantity *quantity, double logarithm) {
     if (rd_is_fraction(quantity->kind))
@@ -16,7 +14,8 @@ static double from_logarithm(const rd_quantity *quantity, double logarithm) {
     return exp(logarithm);
 }
 
-/* `reach` is half the width of the logarithm's interval, or NaN if none was computed. */
+/* `reach` is half the width of the logarithm's interval, or NaN if none was computed. A long one
+ * gives no interval: the data then allow a rate of 0 as well, where a half-time has no end. */
 static json_t *add_record(json_t *records, const rd_quantity *quantity, double logarithm,
                           double reach) {
     static const char *const kinds[] = {[RD_BOUND_FRACTION] = "bound_fraction",
@@ -32,8 +31,7 @@ static json_t *add_record(json_t *records, const rd_quantity *quantity, double l
                            from_logarithm(quantity, logarithm + reach)};
     rd_json_set_number(record, "value", from_logarithm(quantity, logarithm));
     rd_describe_unit(record, quantity->unit);
-    rd_json_set(record, "ci95",
-                2 * reach < log(widest_factor) ? rd_json_numbers(ends, 2) : json_null());
+    rd_json_set(record, "ci95", rd_is_short_reach(reach) ? rd_json_numbers(ends, 2) : json_null());
     rd_json_set(record, "identifiable",
                 isnan(reach) ? json_null() : json_boolean(rd_is_short_reach(reach)));
     return json_array_append_new(records, record) == 0 ? record : NULL;
