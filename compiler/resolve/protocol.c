@@ -64,7 +64,7 @@ static void read_options(rdc_resolver *r, rdc_scope *scope, const rdc_statement 
     o->gain_per_frame = rdc_find_option(s, RDC_OPTION_GAIN);
     o->shift_per_frame = rdc_find_option(s, RDC_OPTION_SHIFT);
     if (noise) {
-        o->noise = rdc_lower_formula(r, scope, noise->values.items[0], fixed, "'noise'");
+        o->noise = rdc_lower_formula(r, scope, noise->values.items[0], RDC_OF_ANYTHING, "'noise'");
         if (o->noise.expr->op == RDC_NUMBER && !(o->noise.expr->number > 0))
             rdc_error(r->context, o->noise.span, "'noise' must be positive, not %g",
                       o->noise.expr->number);

@@ -4,6 +4,7 @@
 #include <math.h>
 
 #include "runtime/base/blas.h"
+#include "runtime/infer/noise/noise.h"
 #include "runtime/problem/cost.h"
 
 /* An exact fit would have s² = 0 and ℓ = −∞. But no solve is better than the rounding errors of its
@@ -27,6 +28,10 @@ rd_score rd_score_of_report(const rd_score *other, double objective) {
     const double solver_error = finest_accuracy * other->data_size;
     rd_score score = *other;
     score.objective = objective;
+    if (score.normaliser_varies != 0) {
+        score.nll = objective;
+        return score;
+    }
     score.variance = estimate_variance(2 * objective + solver_error * solver_error, score.points);
     score.nll = score.points / 2 * log(score.variance) + score.normaliser;
     return score;
@@ -45,6 +50,8 @@ double rd_fall_at_stated_noise(const rd_score *from, const rd_score *to) {
 }
 
 double rd_greatest_fall(const rd_score *from) {
+    if (from->normaliser_varies != 0)
+        return from->points / 2; /* J, where the noise has its right size */
     return from->objective / from->variance;
 }
 
@@ -104,50 +111,55 @@ static rd_status find_largest_square(void *context, int experiment, int observat
     return RD_OK;
 }
 
-static rd_status evaluate(rd_likelihood *likelihood, const double *values, rd_request request,
-                          rd_score *score, rd_error *error) {
+static rd_score score_of(const rd_likelihood *likelihood, double points) {
+    const rd_outcome *outcome = &likelihood->outcome;
+    rd_score data = {.points = points, .variance = 1, .data_size = likelihood->data_size};
+    if (!likelihood->normaliser_varies) {
+        data.normaliser = outcome->normaliser;
+        return rd_score_of_report(&data, outcome->objective);
+    }
+    /* The data were weighted by the first noise, whose geometric mean has since changed. */
+    data.data_size *= exp((likelihood->first_normaliser - outcome->normaliser) / points);
+    data.normaliser_varies = 1;
+    return rd_score_of_report(&data, outcome->objective + outcome->normaliser);
+}
+
+rd_status rd_likelihood_evaluate(rd_likelihood *likelihood, const double *values, bool keep_steps,
+                                 double *gradient, rd_score *score, rd_error *error) {
     const bool is_first = likelihood->data_size < 0;
     double largest_square = 0;
     const rd_sink sink = {.context = &largest_square, .comparison = find_largest_square};
-    request.sink = is_first ? &sink : NULL;
+    const rd_request request = {.keep_steps = keep_steps,
+                                .gradient = gradient,
+                                .normaliser_weight = likelihood->normaliser_varies,
+                                .sink = is_first ? &sink : NULL};
+    score->normaliser_varies = likelihood->normaliser_varies;
     rd_outcome outcome;
     const rd_status status = rd_evaluate(likelihood->evaluator, values, &request, &outcome, error);
     if (status)
         return status;
     const double points = fmax(1, (double)outcome.fitted.points);
-    if (is_first)
+    if (is_first) {
         likelihood->data_size = sqrt(largest_square) * sqrt(points);
+        likelihood->first_normaliser = outcome.normaliser;
+    }
     likelihood->outcome = outcome;
-    const rd_score data = {
-        .points = points, .normaliser = outcome.normaliser, .data_size = likelihood->data_size};
-    *score = rd_score_of_report(&data, outcome.objective);
+    *score = score_of(likelihood, points);
     if (request.gradient)
         rd_scale(likelihood->problem->value_count, 1 / score->variance, request.gradient);
     return RD_OK;
 }
 
-/* The gradient of ℓ is that of J + s²·normaliser, over s². But s² is known only once a run has
- * ended, so a normaliser that varies costs a run beforehand. */
-rd_status rd_likelihood_evaluate(rd_likelihood *likelihood, const double *values, bool keep_steps,
-                                 double *gradient, rd_score *score, rd_error *error) {
-    rd_request request = {.keep_steps = keep_steps};
-    if (gradient && likelihood->normaliser_varies) {
-        rd_score first;
-        const rd_status status = evaluate(likelihood, values, request, &first, error);
-        if (status)
-            return status;
-        request.normaliser_weight = first.variance;
-    }
-    request.gradient = gradient;
-    return evaluate(likelihood, values, request, score, error);
-}
-
 rd_status rd_likelihood_linearise(rd_likelihood *likelihood, const double *values, rd_score *score,
                                   double *residuals, const rd_jacobian *jacobian, rd_error *error) {
     RD_REQUIRE(isfinite(score->objective), error);
+    if (likelihood->normaliser_varies)
+        rd_evaluator_use_noise(likelihood->evaluator, &rd_normal_information);
     const rd_status status =
         rd_linearise(likelihood->evaluator, values, residuals, jacobian, error);
-    if (status)
+    if (likelihood->normaliser_varies)
+        rd_evaluator_use_noise(likelihood->evaluator, &rd_stated_normal_noise);
+    if (status || likelihood->normaliser_varies)
         return status;
     *score = rd_score_of_report(score, rd_dot(jacobian->rows, residuals, residuals) / 2);
     const double whitening = 1 / sqrt(score->variance);
@@ -165,6 +177,14 @@ rd_status rd_fisher_product(rd_likelihood *likelihood, const double *values, con
         rd_gauss_newton_product(likelihood->evaluator, values, v, product, error);
     if (!status)
         rd_scale(likelihood->problem->value_count, 1 / score->variance, product);
+    return status;
+}
+
+rd_status rd_information_evaluator(const rd_problem *problem, const rd_solver_options *options,
+                                   rd_evaluator **evaluator, rd_error *error) {
+    const rd_status status = rd_evaluator_create(problem, options, evaluator, error);
+    if (!status && rd_normaliser_varies(problem))
+        rd_evaluator_use_noise(*evaluator, &rd_normal_information);
     return status;
 }
 

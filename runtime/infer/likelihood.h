@@ -8,7 +8,10 @@
  *     ℓ(θ)     = (n/2)·log(2J/n) + normaliser              up to a constant.
  *
  * pyPESTO does the same (AnalyticalInnerSolver in pypesto/hierarchical/solver.py). Derivatives are
- * those of ℓ(θ, s²) at the estimated s², so the gradient is that of ℓ(θ) too. */
+ * those of ℓ(θ, s²) at the estimated s², so the gradient is that of ℓ(θ) too.
+ *
+ * A noise that reads unknowns or species is taken as it stands, since s² would leave the size of
+ * its unknowns open. Then s² = 1, and ℓ(θ) = J + normaliser. */
 #ifndef RD_LIKELIHOOD_H
 #define RD_LIKELIHOOD_H
 
@@ -18,10 +21,11 @@
 typedef struct {
     double nll;       /* ℓ(θ); infinite if the values have not been solved */
     double points;    /* n */
-    double objective; /* J, for reports alone */
+    double objective; /* J, or where the normaliser varies ℓ; for reports alone */
     /* The rest is for the functions below. */
-    double normaliser;
-    double variance;  /* s² */
+    double normaliser_varies; /* 1 or 0 */
+    double normaliser;        /* 0 if it varies, and is counted in the objective */
+    double variance;          /* s² */
     double data_size; /* the length of the weighted data, were each as large as the largest */
 } rd_score;
 
@@ -66,8 +70,9 @@ typedef struct {
     const rd_problem *problem;
     rd_evaluator *evaluator;
     bool normaliser_varies;
-    double data_size;   /* negative until the first evaluation that succeeds */
-    rd_outcome outcome; /* of the last evaluation that succeeded */
+    double data_size;        /* negative until the first evaluation that succeeds */
+    double first_normaliser; /* of that evaluation */
+    rd_outcome outcome;      /* of the last evaluation that succeeded */
 } rd_likelihood;
 
 /* Free it whatever the status. */
@@ -75,13 +80,13 @@ rd_status rd_likelihood_create(rd_likelihood *likelihood, const rd_problem *prob
                                const rd_solver_options *options, rd_error *error);
 void rd_likelihood_free(rd_likelihood *likelihood);
 
-/* `keep_steps` and `gradient`, which may be null, are as in rd_request. A failure leaves the score
- * as it was. */
+/* `keep_steps` and `gradient`, which may be null, are as in rd_request. A failure leaves the
+ * score's ℓ as it was. */
 rd_status rd_likelihood_evaluate(rd_likelihood *likelihood, const double *values, bool keep_steps,
                                  double *gradient, rd_score *score, rd_error *error);
 
-/* The whitened residuals ρ and their Jacobian A, laid out as rd_linearise's: unless the normaliser
- * varies, the gradient of ℓ is Aᵀρ, and the Fisher information AᵀA. `score` must be of these
+/* The whitened residuals ρ and their Jacobian A, laid out as rd_linearise's: the Fisher information
+ * is AᵀA, and unless the normaliser varies, the gradient of ℓ is Aᵀρ. `score` must be of these
  * values, and is brought up to date, since a run with tangents may take other steps. */
 rd_status rd_likelihood_linearise(rd_likelihood *likelihood, const double *values, rd_score *score,
                                   double *residuals, const rd_jacobian *jacobian, rd_error *error);
@@ -90,6 +95,11 @@ rd_status rd_likelihood_linearise(rd_likelihood *likelihood, const double *value
  */
 rd_status rd_fisher_product(rd_likelihood *likelihood, const double *values, const rd_score *score,
                             const double *v, double *product, rd_error *error);
+
+/* An evaluator for Jacobians A and their products alone, whose AᵀA is the Fisher information also
+ * of a noise that varies. */
+rd_status rd_information_evaluator(const rd_problem *problem, const rd_solver_options *options,
+                                   rd_evaluator **evaluator, rd_error *error);
 
 /* About how many seconds one core takes for an evaluation with this outcome. */
 double rd_evaluation_cost(const rd_problem *problem, const rd_outcome *outcome);

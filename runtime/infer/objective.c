@@ -165,7 +165,7 @@ static rd_status refuse_derivative(const rd_problem *problem, size_t value, rd_e
     while (value >= field->offset + (size_t)field->value_count)
         field++;
     return rd_fail(error, RD_NUMERICAL, "J has no finite derivative by the field of %s",
-                   model->species[field->species]);
+                   problem->blocks.fields[field - problem->fields].name);
 }
 
 /* The index of the first that is not finite, or else the count. */

@@ -1,6 +1,8 @@
 #include "runtime/infer/observed.h"
 
-#include "runtime/observe/points.h"
+#include <math.h>
+
+#include "runtime/observe/frame.h"
 #include "runtime/problem/expression.h"
 
 static const size_t *find_frame_starts(const rd_experiment *experiment,
@@ -31,6 +33,11 @@ static rd_observed describe(const rd_problem *problem, int e, int index, size_t 
                             .has_gain_per_frame = observation->spec.gain_per_frame != 0,
                             .frame_start = find_frame_starts(experiment, observation, first, pool),
                             .neighbours = rd_neighbours_create(problem, e, index, pool)};
+    const rd_expr *noise = observation->spec.noise;
+    observed.noise_varies =
+        noise && rd_depends_on_unknowns(problem->model, experiment->series, noise);
+    observed.has_fitted_noise =
+        noise && rd_reads_unknown(problem->model, experiment->series, noise);
     if (experiment->spec->name)
         observed.name = rd_pool_format(pool, "%s.%s", experiment->spec->name, observed.name);
     if (rows && !rows->has_times && !rows->has_positions && rows->covariate_count > 0)
@@ -60,12 +67,18 @@ rd_observed *rd_list_observed(const rd_problem *problem, int *count, rd_pool *po
 }
 
 void rd_stated_noise(const rd_problem *problem, const rd_observed *observed, int frame,
-                     double *noise) {
+                     const double *weight, double *noise) {
     const rd_experiment *experiment = &problem->experiments[observed->experiment];
     const rd_observation *observation = &experiment->observations[observed->index];
     if (!observed->has_stated_noise) {
         for (int i = 0; i < rd_points_in(experiment, observation, frame); i++)
             noise[i] = 1;
+        return;
+    }
+    if (observed->noise_varies) {
+        rd_point_measures(problem->model, experiment, observation, frame, noise);
+        for (int i = 0; i < rd_points_in(experiment, observation, frame); i++)
+            noise[i] = sqrt(noise[i] / weight[i]);
         return;
     }
     const rd_scope scope = rd_point_scope(experiment, observation, frame, problem->start, NULL);

@@ -13,6 +13,7 @@ typedef struct {
     int frame_count, fitted_count; /* the frames from `fitted_count` on are held out */
     const double *time;            /* per frame */
     bool is_table, has_stated_noise, has_gain_per_frame;
+    bool noise_varies, has_fitted_noise; /* `noise` reads unknowns or species; it reads unknowns */
     const char *covariate; /* along which a table with no times and no positions runs; else null */
     /* Per frame, and for the end of the last: where its points begin among the residuals of the
      * problem. Those of held-out frames are counted on, though they have no residuals. */
@@ -23,8 +24,9 @@ typedef struct {
 /* By experiment and then by observation, as the residuals run. Null when out of memory. */
 rd_observed *rd_list_observed(const rd_problem *problem, int *count, rd_pool *pool);
 
-/* The standard deviation that the model states for each point of a frame, or else 1. */
+/* The standard deviation that the model states for each point of a frame, or else 1. `weight` is as
+ * an rd_sink gets it. */
 void rd_stated_noise(const rd_problem *problem, const rd_observed *observed, int frame,
-                     double *noise);
+                     const double *weight, double *noise);
 
 #endif

@@ -9,19 +9,6 @@ static bool uses_probes(const rd_frame *self) {
     return self->observation->rows && rd_has_domain(self->experiment);
 }
 
-static rd_map *chain_prediction(const rd_frame *self, rd_pool *pool) {
-    const rd_observation_spec *spec = &self->observation->spec;
-    const rd_grid *grid = &self->experiment->grid;
-    rd_map *map;
-    if (spec->blur && rd_has_domain(self->experiment))
-        map = rd_blurred_map(spec->model, spec->blur, grid, pool);
-    else
-        map = rd_expression_map(spec->model, pool);
-    if (uses_probes(self))
-        map = rd_probe_map(map, self->observation, grid, pool);
-    return map;
-}
-
 bool rd_depends_on_unknowns(const rd_model *model, const rd_series *series, const rd_expr *expr) {
     return rd_reads_unknown(model, series, expr) || rd_expr_reads(expr, RD_OPERAND_SPECIES);
 }
@@ -39,12 +26,12 @@ bool rd_frame_create(rd_frame *frame, const rd_model *model, const rd_experiment
     frame->weight = RD_NEW(pool, double, room);
     frame->readings.predicted = RD_NEW(pool, double, room);
     frame->readings.measured = RD_NEW(pool, double, room);
-    frame->predicted_map = chain_prediction(frame, pool);
+    frame->predicted_map = rd_seen_map(spec->model, experiment, observation, pool);
     frame->measured_map = rd_expression_map(spec->data, pool);
     if (spec->noise) {
         frame->noise_varies = rd_depends_on_unknowns(model, experiment->series, spec->noise);
         frame->readings.noise = RD_NEW(pool, double, room);
-        frame->noise_map = rd_expression_map(spec->noise, pool);
+        frame->noise_map = rd_noise_map(experiment, observation, pool);
     }
     return !pool->failed;
 }
@@ -82,6 +69,16 @@ static double full_weight(const rd_frame *self) {
     return duration * (spacing[0] * spacing[1] * spacing[2]);
 }
 
+void rd_point_measures(const rd_model *model, const rd_experiment *experiment,
+                       const rd_observation *observation, int index, double *measures) {
+    const double full = full_weight(&(rd_frame){.experiment = experiment,
+                                                .observation = observation,
+                                                .index = index,
+                                                .is_integral = model->objective_is_integral});
+    for (int i = 0; i < rd_points_in(experiment, observation, index); i++)
+        measures[i] = observation->rows ? full : full * experiment->grid.fraction[i];
+}
+
 /* Unlike isfinite, this lets a loop be vectorised. */
 RD_INLINE bool is_finite(double value) {
     return 0 * value == 0;
@@ -111,6 +108,7 @@ static void choose_points(rd_frame *self, int index, const double *values, const
     self->count = rd_points_in(self->experiment, observation, index);
     self->points.frame = index;
     self->points.scope = rd_point_scope(self->experiment, observation, index, values, u);
+    self->points.scope.species = u;
     self->measured_input = self->points;
     self->measured_input.scope.series = rd_compared_series(self->experiment);
     self->measured_map->apply(self->measured_map, &self->measured_input, self->readings.measured);
@@ -169,13 +167,17 @@ static rd_status predict(rd_frame *self, const double *values, const double *u, 
     return RD_OK;
 }
 
-/* A point whose noise is infinite says nothing, and is left out. */
+/* A point whose noise is infinite says nothing, and is left out, unless a fit could make it so. */
 static rd_status read_noise(rd_frame *self, rd_error *error) {
     double *noise = self->readings.noise;
     self->noise_map->apply(self->noise_map, &self->points, noise);
     if (is_usable_noise(self->count, self->weight, noise))
         return RD_OK;
     for (int i = 0; i < self->count; i++) {
+        if (self->noise_varies && self->weight[i] > 0 &&
+            !(noise[i] > 0 && noise[i] <= LARGEST_NOISE))
+            return rd_refuse_varying_noise(self->experiment, self->observation, &self->points.scope,
+                                           i, noise[i], error);
         if (noise[i] > LARGEST_NOISE)
             self->weight[i] = 0;
         if (self->weight[i] > 0 && !(noise[i] > 0))

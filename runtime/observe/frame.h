@@ -39,6 +39,10 @@ bool rd_depends_on_unknowns(const rd_model *model, const rd_series *series, cons
 bool rd_frame_create(rd_frame *frame, const rd_model *model, const rd_experiment *experiment,
                      const rd_observation *observation, rd_pool *pool);
 
+/* The weight that each point of a frame has if it is not left out. */
+void rd_point_measures(const rd_model *model, const rd_experiment *experiment,
+                       const rd_observation *observation, int index, double *measures);
+
 /* Room for the changes of the readings that vary, and null for the others. */
 rd_readings rd_frame_new_changes(const rd_frame *frame, rd_pool *pool);
 

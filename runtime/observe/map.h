@@ -5,7 +5,7 @@
  *
  *     expression, or blurred expression  ─►  probes, for a table in space
  *
- * frame.c puts the chains together. A map's own type begins with an rd_map. */
+ * rd_seen_map puts a chain together. A map's own type begins with an rd_map. */
 #ifndef RD_MAP_H
 #define RD_MAP_H
 
@@ -50,6 +50,15 @@ rd_map *rd_blurred_map(const rd_expr *expr, const rd_expr *width, const rd_grid 
 
 /* For each row of a frame of a table, the mean of `cells` over the row's probe. */
 rd_map *rd_probe_map(rd_map *cells, const rd_observation *observation, const rd_grid *grid,
+                     rd_pool *pool);
+
+/* The expression as an observation sees it: the chain of those above that it calls for. */
+rd_map *rd_seen_map(const rd_expr *expr, const rd_experiment *experiment,
+                    const rd_observation *observation, rd_pool *pool);
+
+/* The observation's `noise`. Its input is of the points, and has the state, even for rows in space.
+ */
+rd_map *rd_noise_map(const rd_experiment *experiment, const rd_observation *observation,
                      rd_pool *pool);
 
 #endif

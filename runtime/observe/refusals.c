@@ -72,3 +72,14 @@ rd_status rd_refuse_noise(const rd_experiment *experiment, const rd_observation 
                       spec->label, name_point(experiment, observation->rows, points, point).text,
                       floor.text, how_to_leave_out(spec).text);
 }
+
+rd_status rd_refuse_varying_noise(const rd_experiment *experiment,
+                                  const rd_observation *observation, const rd_scope *points,
+                                  int point, double size, rd_error *error) {
+    const rd_observation_spec *spec = &observation->spec;
+    return rd_fail_at(error, RD_NUMERICAL, spec->place,
+                      "in the observation of %s, the noise is %g at %s, and must be positive and "
+                      "finite; give it a floor, as in `noise sqrt(a^2 + (b * A)^2)`",
+                      spec->label, size,
+                      name_point(experiment, observation->rows, points, point).text);
+}

@@ -12,4 +12,9 @@ rd_status rd_refuse_prediction(const rd_experiment *experiment, const rd_observa
 rd_status rd_refuse_noise(const rd_experiment *experiment, const rd_observation *observation,
                           const rd_scope *points, int point, double *noise, rd_error *error);
 
+/* The same for a noise of this size that reads unknowns or species, where other values may do. */
+rd_status rd_refuse_varying_noise(const rd_experiment *experiment,
+                                  const rd_observation *observation, const rd_scope *points,
+                                  int point, double size, rd_error *error);
+
 #endif

@@ -73,7 +73,7 @@ static bool describe_level(rd_fitter *fitter, int index) {
     level->unknowns = rd_unknowns_of(level->problem);
     if (!list_free_numbers(level, fitter->options->held, &fitter->pool))
         return false;
-    if (fitter->has_fields || rd_normaliser_varies(level->problem))
+    if (fitter->has_fields)
         return true;
     rd_jacobian shape = {0};
     const bool ok =

@@ -19,7 +19,7 @@ static const rd_fit_policy *const policy = &rd_fit_tuning;
 typedef struct {
     rd_descent *descent;
     int n;
-    double *residuals, *trial;
+    double *residuals, *trial, *gradient;
     rd_jacobian jacobian;
     rd_normal normal;
     rd_score linearised; /* the score at the last linearisation */
@@ -40,6 +40,18 @@ static double largest_curvature(const workspace *w) {
     return largest;
 }
 
+/* Aᵀρ is not the slope of ℓ where the normaliser varies, so that takes a run of its own. */
+static rd_status find_slope(workspace *w, rd_error *error) {
+    rd_descent *d = w->descent;
+    rd_score score;
+    d->evaluations++;
+    const rd_status status =
+        rd_likelihood_evaluate(&d->likelihood, d->values, true, w->gradient, &score, error);
+    for (int j = 0; j < w->n; j++)
+        w->normal.slope[j] = w->unit[j] * w->gradient[d->numbers.index[j]];
+    return status;
+}
+
 static rd_status linearise(workspace *w, rd_error *error) {
     rd_descent *d = w->descent;
     d->evaluations++;
@@ -55,6 +67,8 @@ static rd_status linearise(workspace *w, rd_error *error) {
         w->unit[j] = rd_value_slope(range, value) / w->units[j];
     }
     rd_normal_form(&w->normal, w->residuals, w->unit);
+    if (d->likelihood.normaliser_varies && find_slope(w, error))
+        return error->status;
     for (int j = 0; j < w->n; j++)
         if (!isfinite(w->normal.slope[j] + w->normal.diagonal[j]))
             return rd_fail(error, RD_NUMERICAL, "J has no finite derivative at these values");
@@ -321,6 +335,7 @@ rd_status rd_descend_by_levenberg_marquardt(rd_descent *descent, rd_error *error
                    .n = n,
                    .residuals = RD_NEW(&pool, double, rd_residual_count(problem)),
                    .trial = RD_NEW(&pool, double, descent->unknowns->value_count),
+                   .gradient = RD_NEW(&pool, double, descent->unknowns->value_count),
                    .position = RD_NEW(&pool, double, n),
                    .units = RD_NEW(&pool, double, n),
                    .unit = RD_NEW(&pool, double, n),

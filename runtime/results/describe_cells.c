@@ -112,11 +112,10 @@ static void describe_failures(json_t *result, const rd_model *model, rd_notes *s
            rd_enumerate(&sentences->pool, names, count));
 }
 
-void rd_describe_cells(json_t *result, const rd_evidence *evidence) {
+void rd_describe_cells(json_t *result, const rd_evidence *evidence, rd_notes *sentences) {
     const rd_problem *problem = evidence->residuals->problem;
-    rd_notes sentences = {0};
-    rd_pool *pool = &sentences.pool;
-    describe_failures(result, problem->model, &sentences);
+    rd_pool *pool = &sentences->pool;
+    describe_failures(result, problem->model, sentences);
     rd_population *populations = RD_NEW(pool, rd_population, problem->unknown_count);
     const int count = populations ? list_populations(problem, populations, pool) : 0;
     for (int i = 0; i < count; i++) {
@@ -126,9 +125,6 @@ void rd_describe_cells(json_t *result, const rd_evidence *evidence) {
             break;
         rd_json_set(rd_json_child(result, "population"), populations[i].name,
                     describe_population(evidence, &populations[i]));
-        rd_name_unused_cells(&populations[i], &sentences);
+        rd_name_unused_cells(&populations[i], sentences);
     }
-    for (const rd_note *note = sentences.first; note; note = note->next)
-        json_array_append_new(json_object_get(result, "verdict"), rd_json_text(note->message));
-    rd_notes_free(&sentences);
 }

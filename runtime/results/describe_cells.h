@@ -5,7 +5,7 @@
 #include "runtime/results/json.h"
 #include "runtime/stats/verdict.h"
 
-/* Adds `population` and `failed_experiments`, and names the odd cells at the end of the verdict. */
-void rd_describe_cells(json_t *result, const rd_evidence *evidence);
+/* Adds `population` and `failed_experiments`, and names the odd cells in `sentences`. */
+void rd_describe_cells(json_t *result, const rd_evidence *evidence, rd_notes *sentences);
 
 #endif

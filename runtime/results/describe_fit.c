@@ -1,5 +1,6 @@
 #include "runtime/results/describe_fit.h"
 
+#include "runtime/infer/objective.h"
 #include "runtime/results/describe.h"
 #include "runtime/results/describe_cells.h"
 
@@ -16,18 +17,25 @@ void rd_describe_ending(json_t *result, rd_fit_ending ending) {
     rd_json_set(result, "ending", json_string(names[ending].ending));
 }
 
-static void describe_search(json_t *result, const rd_fit_result *fit) {
+/* Where the noise varies, a fit keeps track of J plus the normaliser (infer/likelihood.h). Less
+ * this, those values end at the J that is reported. */
+static double objective_offset(const rd_evidence *evidence) {
+    return rd_normaliser_varies(evidence->residuals->problem) ? evidence->outcome->normaliser : 0;
+}
+
+static void describe_search(json_t *result, const rd_fit_result *fit, double offset) {
+    json_t *objectives = json_array();
+    for (int s = 0; s < fit->state.start_count; s++)
+        json_array_append_new(objectives, rd_json_number(fit->state.start_objective[s] - offset));
     rd_describe_ending(result, fit->ending);
-    rd_json_set(
-        result, "starts",
-        json_pack("{si si so}", "count", fit->state.start_count, "at_best", fit->starts_at_best,
-                  "objectives",
-                  rd_json_numbers(fit->state.start_objective, (size_t)fit->state.start_count)));
+    rd_json_set(result, "starts",
+                json_pack("{si si so}", "count", fit->state.start_count, "at_best",
+                          fit->starts_at_best, "objectives", objectives));
     json_t *records = rd_json_set(result, "convergence", json_array());
     for (int i = 0; i < fit->record_count; i++)
         json_array_append_new(
             records, json_pack("{sI so}", "evaluation", (json_int_t)fit->records[i].evaluation,
-                               "objective", rd_json_number(fit->records[i].objective)));
+                               "objective", rd_json_number(fit->records[i].objective - offset)));
 }
 
 static const char *unknown_name(const rd_problem *problem, int index) {
@@ -81,35 +89,42 @@ static void describe_uncertainty(json_t *result, const rd_residuals *residuals,
                               describe_combination(problem, &uncertainty->combinations[i]));
 }
 
-static json_t *describe_profile(const rd_profile *profile, const rd_fit_state *best) {
+static json_t *describe_profile(const rd_profile *profile, const rd_fit_state *best,
+                                double offset) {
     const rd_walk *down = &profile->walks[0], *up = &profile->walks[1];
     json_t *values = json_array(), *objectives = json_array();
     for (int i = (int)down->count - 1; i >= 0; i--) {
         json_array_append_new(values, rd_json_number(down->value[i]));
-        json_array_append_new(objectives, rd_json_number(down->objective[i]));
+        json_array_append_new(objectives, rd_json_number(down->objective[i] - offset));
     }
     json_array_append_new(values, rd_json_number(best->values[profile->parameter]));
-    json_array_append_new(objectives, rd_json_number(best->objective));
+    json_array_append_new(objectives, rd_json_number(best->objective - offset));
     for (int i = 0; i < (int)up->count; i++) {
         json_array_append_new(values, rd_json_number(up->value[i]));
-        json_array_append_new(objectives, rd_json_number(up->objective[i]));
+        json_array_append_new(objectives, rd_json_number(up->objective[i] - offset));
     }
     const double ends[] = {down->limit, up->limit};
     return json_pack("{so so so so s[bb] s[bb]}", "values", values, "objectives", objectives,
-                     "threshold", rd_json_number(best->objective + profile->rise), "ci95",
+                     "threshold", rd_json_number(best->objective - offset + profile->rise), "ci95",
                      rd_json_numbers(ends, 2), "open", down->is_open != 0, up->is_open != 0,
                      "provisional", down->is_unsure != 0, up->is_unsure != 0);
 }
 
 void rd_describe_evidence(json_t *result, const rd_evidence *evidence) {
     const rd_model *model = evidence->residuals->problem->model;
-    describe_search(result, evidence->fit);
+    const double offset = objective_offset(evidence);
+    describe_search(result, evidence->fit, offset);
     describe_uncertainty(result, evidence->residuals, evidence->uncertainty);
-    rd_describe_cells(result, evidence);
+    rd_notes sentences = {0};
+    rd_name_overstated_noise(evidence->residuals, evidence->uncertainty->noise, &sentences);
+    rd_describe_cells(result, evidence, &sentences);
+    for (const rd_note *note = sentences.first; note; note = note->next)
+        json_array_append_new(json_object_get(result, "verdict"), rd_json_text(note->message));
+    rd_notes_free(&sentences);
     for (int i = 0; i < evidence->profile_count; i++)
         rd_json_set(rd_json_child(result, "profiles"),
                     model->parameters[evidence->profiles[i].parameter].name,
-                    describe_profile(&evidence->profiles[i], &evidence->fit->state));
+                    describe_profile(&evidence->profiles[i], &evidence->fit->state, offset));
 }
 
 void rd_describe_verdict(json_t *result, const rd_notes *verdict) {

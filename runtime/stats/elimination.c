@@ -124,8 +124,8 @@ static void plan(context *c, const rd_outcome *outcome) {
 static rd_status try_solver(context *c, const rd_solver_options *options, double *residuals,
                             rd_error *error) {
     rd_evaluator_free(c->solver.evaluator);
-    rd_status status =
-        rd_evaluator_create(c->request->residuals->problem, options, &c->solver.evaluator, error);
+    rd_status status = rd_information_evaluator(c->request->residuals->problem, options,
+                                                &c->solver.evaluator, error);
     if (status)
         return status;
     rd_outcome outcome;

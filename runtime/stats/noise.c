@@ -3,6 +3,7 @@
 #include <math.h>
 
 #include "runtime/stats/distributions.h"
+#include "runtime/stats/wording.h"
 
 /* With fewer degrees of freedom, Student's t is above 2.8 and climbs fast, so the group is pooled.
  */
@@ -11,6 +12,9 @@ static const double fewest_own_degrees = 4;
 static const double no_degrees = 0.5;
 /* Stated noise is believed unless residuals so large have less than this chance. */
 static const double chance_of_excess = 0.01;
+/* Residuals below this part of the stated noise show that it is too large to a degree that matters.
+ */
+static const double notable_shortfall = 0.8;
 /* Stands for a variance of which nothing is known, and keeps the arithmetic finite. */
 static const double unknown_variance = 1e100;
 
@@ -41,6 +45,12 @@ static void choose_variance(rd_noise_estimate *noise, bool is_stated, sample s) 
     noise->variance_degrees = fmax(s.degrees, 1);
 }
 
+/* A noise that is fitted is no more certain than one that is not stated. Its maximum-likelihood
+ * size is also too small, by what the unknowns take of the residuals. */
+static bool is_known(const rd_residual_group *group) {
+    return group->observed.has_stated_noise && !group->observed.has_fitted_noise;
+}
+
 double rd_estimate_noise(const rd_residuals *residuals, const double *leverage,
                          rd_noise_estimate *noise) {
     sample pools[2] = {0}; /* of the groups without, and with, stated noise */
@@ -53,14 +63,14 @@ double rd_estimate_noise(const rd_residuals *residuals, const double *leverage,
         if (degrees > no_degrees)
             noise[g].estimate = sqrt(sums.standard_squares / degrees);
         const bool is_stated = group->observed.has_stated_noise;
-        choose_variance(&noise[g], is_stated, (sample){sums.standard_squares, degrees});
+        choose_variance(&noise[g], is_known(group), (sample){sums.standard_squares, degrees});
         pools[is_stated].squares += sums.standard_squares;
         pools[is_stated].degrees += degrees;
     }
     for (int g = 0; g < residuals->group_count; g++) {
         const bool is_stated = residuals->groups[g].observed.has_stated_noise;
         if (noise[g].is_pooled)
-            choose_variance(&noise[g], is_stated, pools[is_stated]);
+            choose_variance(&noise[g], is_known(&residuals->groups[g]), pools[is_stated]);
     }
     return pools[0].degrees + pools[1].degrees;
 }
@@ -76,4 +86,29 @@ double rd_typical_variance(const rd_residuals *residuals, const rd_noise_estimat
         *degrees += isinf(noise[g].variance_degrees) ? INFINITY : noise[g].degrees;
     }
     return sum / fmax(points, 1);
+}
+
+void rd_name_overstated_noise(const rd_residuals *residuals, const rd_noise_estimate *noise,
+                              rd_notes *sentences) {
+    sample all = {0};
+    const rd_observed *first = NULL;
+    for (int g = 0; g < residuals->group_count; g++) {
+        const rd_observed *observed = &residuals->groups[g].observed;
+        if (!observed->noise_varies || observed->has_fitted_noise)
+            continue;
+        if (!first)
+            first = observed;
+        all.squares += rd_group_fitted(&residuals->groups[g]).standard_squares;
+        all.degrees += noise[g].degrees;
+    }
+    if (!first || all.degrees <= no_degrees)
+        return;
+    const double size = sqrt(all.squares / all.degrees);
+    if (size < notable_shortfall &&
+        1 - rd_chi_square_tail(all.squares, all.degrees) < chance_of_excess)
+        rd_say(sentences,
+               "The residuals are only %.2g times the `noise` that reads species, as in %s. That "
+               "biases the fit towards values at which the noise is smaller; multiply it by an "
+               "unknown, as in `noise s * A`.",
+               size, first->name);
 }

@@ -2,6 +2,7 @@
 #ifndef RD_STATS_NOISE_H
 #define RD_STATS_NOISE_H
 
+#include "runtime/base/notes.h"
 #include "runtime/stats/residuals.h"
 
 /* Of one group. Standard deviations are in units of the stated noise, or else of the data. */
@@ -22,5 +23,9 @@ double rd_estimate_noise(const rd_residuals *residuals, const double *leverage,
 /* The variance of a typical weighted residual, and its degrees of freedom. */
 double rd_typical_variance(const rd_residuals *residuals, const rd_noise_estimate *noise,
                            double *degrees);
+
+/* A noise that reads species and no unknown biases the fit if it is too large. Says where it is. */
+void rd_name_overstated_noise(const rd_residuals *residuals, const rd_noise_estimate *noise,
+                              rd_notes *sentences);
 
 #endif

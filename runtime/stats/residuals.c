@@ -84,7 +84,7 @@ static rd_status take_comparison(void *context, int experiment, int observation,
     const rd_observed *observed = &group->observed;
     const size_t first = observed->frame_start[frame];
     RD_REQUIRE(first + (size_t)count == observed->frame_start[frame + 1], error);
-    rd_stated_noise(residuals->problem, observed, frame, residuals->noise);
+    rd_stated_noise(residuals->problem, observed, frame, weight, residuals->noise);
     const bool keeps_measures = residuals->measures && frame < observed->fitted_count;
     double *standardised = rd_neighbours_begin(observed->neighbours, frame);
     const uint64_t moment = hash(0, observed->time[frame]);
@@ -111,7 +111,7 @@ static rd_status take_comparison(void *context, int experiment, int observation,
             point = hash(point, rd_point_pixel(observed->neighbours, i));
         point = hash(point, data[i]);
         sums.data_hash += point;
-        sums.weight_hash += hash(point, weight[i]);
+        sums.weight_hash += hash(point, observed->noise_varies ? measure : weight[i]);
     }
     sums.space = rd_pair_in_space(observed->neighbours);
     sums.time = rd_pair_in_time(observed->neighbours);

@@ -146,7 +146,7 @@ static rd_status linearise(linear_model *model, rd_error *error) {
     if (!residuals || !rd_jacobian_allocate(&model->jacobian))
         return rd_out_of_memory(error);
     rd_evaluator *evaluator = NULL;
-    rd_status status = rd_evaluator_create(model->problem, &model->solver, &evaluator, error);
+    rd_status status = rd_information_evaluator(model->problem, &model->solver, &evaluator, error);
     if (status)
         return status;
     status = rd_linearise(evaluator, model->values, residuals, &model->jacobian, error);

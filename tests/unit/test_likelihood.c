@@ -155,9 +155,8 @@ static void derivatives_agree_with_each_other_and_with_differences(void **state)
     close_chain(&f);
 }
 
-/* Two instruments read one level, and the first is six times as noisy. The language refuses a
- * `noise` that reads an unknown, so `ratio` is moved there by hand. Least squares alone would send
- * it to its upper bound. */
+/* Two instruments read one level, and the first is six times as noisy. Least squares alone would
+ * send `ratio` to its upper bound. */
 static void a_fit_finds_the_size_of_the_noise(void **state) {
     (void)state;
     added_constant = 0;
@@ -166,13 +165,9 @@ static void a_fit_finds_the_size_of_the_noise(void **state) {
     load("model.rxn",
          "A -> B : 1\ninitial A = 1\ninitial B = 0\ndata d = \"two.csv\"\n"
          "param level in [0.1, 10]\nparam ratio in [0.1, 100]\n"
-         "observe d.a ~ level noise 1\nobserve d.b ~ ratio\n",
+         "observe d.a ~ level noise 0.5 * ratio\nobserve d.b ~ level noise 0.5\n",
          &model);
     const rd_problem *problem = model.loaded.problem;
-    assert_false(rd_normaliser_varies(problem));
-    rd_observation *observations = (rd_observation *)problem->experiments[0].observations;
-    observations[0].spec.noise = observations[1].spec.model;
-    observations[1].spec.model = observations[0].spec.model;
     assert_true(rd_normaliser_varies(problem));
 
     rd_fit_result fit;

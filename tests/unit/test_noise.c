@@ -111,15 +111,31 @@ static void a_new_model_has_right_derivatives_in_space(void **state) {
     rd_loaded_free(&loaded);
 }
 
-/* The language refuses a `noise` that reads unknowns or species, so one is put in by hand. */
 static void noise_with_unknowns(void **state) {
     (void)state;
     rd_loaded loaded;
-    const rd_problem *problem = load_model(EVERY_READING_VARIES, 0, &loaded);
-    rd_observation *observations = (rd_observation *)problem->experiments[0].observations;
-    observations[0].spec.noise = observations[1].spec.model;
+    const rd_problem *problem =
+        load_model(DECAY "param dark, floor = 0.6 in [0.1, 2]\n"
+                         "observe d.signal - dark ~ A * d.dose + B gain per frame "
+                         "noise d.sd * sqrt(floor^2 + A * d.dose)\n",
+                   0, &loaded);
     check_derivatives(problem, NULL);
     check_derivatives(problem, &LOG_NORMAL);
+    rd_loaded_free(&loaded);
+}
+
+static void noise_with_species_in_space(void **state) {
+    (void)state;
+    write_text("probes.csv", "time,x,y,v\n0.1,1,0.5,1\n0.1,0.8,0.7,1.2\n0.2,1,0.5,0.9\n");
+    const char model[] = "diffusion A = 0.6 in [0.01, 10]\n" ELLIPSE
+                         "initial A = field 1 + 0.3 * cos(2 * x) in [0.01, 5]\n"
+                         "data movie = \"movie.tif\"\ndata d = \"probes.csv\"\n"
+                         "param floor, width = 0.3 in [0.1, 1]\n"
+                         "observe movie ~ A noise sqrt(floor^2 + A) blur width\n"
+                         "observe movie ~ A noise floor * A\n"
+                         "observe d.v ~ A * d.v noise sqrt(floor^2 + A * d.v)\n";
+    rd_loaded loaded;
+    check_derivatives(load_model(model, 0, &loaded), NULL);
     rd_loaded_free(&loaded);
 }
 
@@ -239,6 +255,7 @@ int main(void) {
         cmocka_unit_test(a_new_model_has_right_derivatives),
         cmocka_unit_test(a_new_model_has_right_derivatives_in_space),
         cmocka_unit_test(noise_with_unknowns),
+        cmocka_unit_test(noise_with_species_in_space),
         cmocka_unit_test(the_objective_and_the_normaliser_make_the_likelihood),
         cmocka_unit_test(a_point_of_infinite_noise_is_left_out),
         cmocka_unit_test(a_well_mixed_gradient_compares_each_frame_once),

@@ -42,6 +42,10 @@ typedef struct rd_noise_model {
 /* The first registered model that suits the observation. */
 const rd_noise_model *rd_noise_model_for(const rd_observation_spec *spec);
 
+/* The second is the first with other partials, which give the Fisher information but no gradient.
+ */
+extern const rd_noise_model rd_stated_normal_noise, rd_normal_information;
+
 /* Whether an unknown can change the observation's normaliser. */
 bool rd_noise_normaliser_varies(const rd_model *model, const rd_series *series,
                                 const rd_observation_spec *spec);

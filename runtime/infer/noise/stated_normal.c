@@ -61,6 +61,20 @@ static void normaliser_partials(const rd_noise_points *points, rd_readings parti
         partials.noise[i] = 1 / points->readings.noise[i];
 }
 
+/* The Fisher information of a point is ∂m∂mᵀ/σ² + 2 ∂log σ ∂log σᵀ. As z has mean 0 and variance
+ * 1, that is the expected square of ∂z = ∂m/σ − z ∂log σ once its last term is √2 times as large.
+ */
+static void information_partials(const rd_noise_points *points, rd_readings partials) {
+    residual_partials(points, partials);
+    for (int i = 0; i < points->count && partials.noise; i++)
+        partials.noise[i] *= M_SQRT2;
+}
+
+const rd_noise_model rd_normal_information = {.suits = suits,
+                                              .residuals = residuals,
+                                              .residual_partials = information_partials,
+                                              .normaliser = normaliser};
+
 const rd_noise_model rd_stated_normal_noise = {.suits = suits,
                                                .residuals = residuals,
                                                .residual_partials = residual_partials,
