@@ -3,12 +3,17 @@
 C_FILES = $(shell find grammar compiler runtime tests $(wildcard examples) \( -name '*.[ch]' -o -name '*.cpp' \) \
                   -not -name '*.rd.c' -not -path '*/fixtures/*')
 SCRIPTS = .ci/run .make/packages .packaging/deb .packaging/completion.bash
-SANITIZERS := -O1 -g -fno-omit-frame-pointer -fsanitize=address,undefined -fno-sanitize-recover=all
+# -g1 gives the lines of a stack trace, and compiles faster than -g.
+SANITIZERS := -O1 -g1 -fno-omit-frame-pointer -fsanitize=address,undefined -fno-sanitize-recover=all
 TOOLS = $(BUILD)/tools
+# The analyser follows a function's paths until it has taken this many steps. A function with loops
+# uses up any number, so clang's own 225000 takes four times as long.
+TIDY_STEPS ?= 25000
 FUZZ ?= $(patsubst tests/fuzz/fuzz_%.c,%,$(wildcard tests/fuzz/fuzz_*.c))
 FUZZ_OPTIONS ?= -max_total_time=600
 
-.PHONY: lint lint-format lint-tidy lint-python lint-shell strict sanitize races fuzz fuzz-run
+.PHONY: lint lint-format lint-tidy lint-python lint-shell strict sanitize sanitize-programs
+.PHONY: races fuzz fuzz-run
 lint:
 	@$(NEED) build test venv lint clang
 	+@$(SUBMAKE) --keep-going --output-sync lint-format lint-python lint-shell lint-tidy
@@ -26,18 +31,22 @@ $(TOOLS)/installed: .make/tools.txt
 # One target a file, so that they run in parallel: make tidy/runtime/geometry/grid.c
 lint-tidy: $(addprefix tidy/,$(filter %.c,$(C_FILES)))
 tidy/%: | $(GENERATED)
-	@clang-tidy --quiet $* -- $(FLAGS) -Iruntime/api -fno-caret-diagnostics
+	@clang-tidy --quiet $* -- $(FLAGS) -Iruntime/api -fno-caret-diagnostics \
+	    -Xclang -analyzer-config -Xclang max-nodes=$(TIDY_STEPS)
 
 strict:
 	@$(NEED) build test
 	+@$(SUBMAKE) BUILD=$(BUILD)/strict CFLAGS='-O2 -Werror' test-programs bench-programs
 sanitize:
 	+@$(SUBMAKE) BUILD=$(BUILD)/sanitize CFLAGS='$(SANITIZERS)' test
+sanitize-programs:
+	@$(NEED) build test
+	+@$(SUBMAKE) -s BUILD=$(BUILD)/sanitize CFLAGS='$(SANITIZERS)' test-programs
 # LLVM's OpenMP tells the sanitizer of its own synchronisation; GCC's does not.
 races: override BUILD := $(BUILD)/races
 races:
 	@$(NEED) build test clang
-	+@$(SUBMAKE) -s BUILD=$(BUILD) CC=clang CFLAGS='-O1 -g -w -fsanitize=thread' $(BUILD)/rdrun
+	+@$(SUBMAKE) -s BUILD=$(BUILD) CC=clang CFLAGS='-O1 -g1 -w -fsanitize=thread' $(BUILD)/rdrun
 	@TSAN_OPTIONS=ignore_noninstrumented_modules=1 $(PYTEST) tests/solve/test_threads.py
 
 # The corpus and any finding are kept in $(BUILD)/fuzz/NAME.
