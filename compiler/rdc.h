@@ -95,7 +95,8 @@ const char *rdc_source_path(const rdc_unit *unit, int index);
 typedef struct {
     int experiment;   /* an index into the generated tables */
     const char *name; /* of the species or the named field */
-    const char *path; /* of an image, relative to the folder */
+    const char *path; /* of an image, relative to the folder; null if well mixed */
+    double value;     /* where there is no image */
 } rdc_fitted_field;
 
 /* The model as one .rxn file for `folder`, with these values (one per rd_model.parameters; NaN

@@ -41,10 +41,21 @@ static bool is_operator(int token) {
            token == T_OPEN || token == T_OPEN_SQUARE || (token >= T_AND && token <= T_NOT);
 }
 
+/* In a path whose quotes were forgotten, this brace opens no block. */
+static bool is_placeholder(rdc_token token) {
+    return token.kind == T_OPEN_CURLY &&
+           !strncmp(token.span.source->text + token.span.start, "{name}", strlen("{name}"));
+}
+
 /* Skips the rest of a broken statement, and returns the token that ends it. */
 static int recover(session *s, rdc_reader *reader, rdc_token token) {
     memset(reader->expected, 0, sizeof reader->expected);
     for (int previous = 0;; token = rdc_next_token(reader)) {
+        if (is_placeholder(token)) {
+            rdc_next_token(reader);
+            rdc_next_token(reader);
+            continue;
+        }
         if (!token.kind || token.kind == T_OPEN_CURLY ||
             (token.kind == T_CLOSE_CURLY && s->experiment >= 0) ||
             (token.kind == T_END && !is_operator(previous)))

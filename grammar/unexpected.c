@@ -92,6 +92,8 @@ static const char *hint(rdc_reader *reader, rdc_token token, const char *found) 
     const char *guess = hint_for_sign(found);
     if (guess)
         return guess;
+    if (first.kind == T_EXPERIMENT && rdc_expects(reader, T_DOT))
+        return "a pattern goes between double quotes, and a column after its table, as in d.dose";
     if (is_second && first.kind == T_SPECIES &&
         (guess = nearest_keyword(reader, first.value.T_NAME.text, true)))
         return rdc_format(arena, "did you mean the statement '%s'?", guess);

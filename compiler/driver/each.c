@@ -229,7 +229,8 @@ bool rdc_expand_each(rdc_context *context, const rdc_catalogue *catalogue, rdc_p
     }
     if (!find_all_members(&x, &finder))
         return false;
-    name_populations(&x);
+    if (x.populations.items)
+        name_populations(&x);
     program->experiments = (rdc_names){0};
     program->statements = (rdc_statements){0};
     for (int e = 0; e < x.block_count; e++)

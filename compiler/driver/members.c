@@ -187,8 +187,10 @@ static void suggest(rdc_context *context, const listing *list, const char *name)
              rdc_quote(&context->arena, nearest.best ? nearest.best : list->members.items[0].name));
 }
 
-/* The members that `only` or `except` names. */
-static listing named_by(rdc_context *context, const rdc_option *option, const listing *all) {
+/* The members that `only` or `except` names. One whose file is gone fails later, as a cell does. */
+static listing named_by(rdc_context *context, const rdc_statement *header, rdc_option_kind kind,
+                        const listing *all) {
+    const rdc_option *option = rdc_find_option(header, kind);
     listing named = {0};
     for (int i = 0; option && i < option->values.count; i++) {
         const rdc_name name = option->values.items[i]->name;
@@ -197,7 +199,11 @@ static listing named_by(rdc_context *context, const rdc_option *option, const li
             add_member(&context->arena, &named, all->members.items[index]);
             continue;
         }
-        if (option->kind == RDC_OPTION_ONLY)
+        if (kind == RDC_OPTION_ONLY && header->path.text) {
+            add_member(&context->arena, &named, (rdc_member){.name = name.text, .value = NAN});
+            continue;
+        }
+        if (kind == RDC_OPTION_ONLY)
             rdc_error(context, name.span, "there is none called '%s'", name.text);
         else
             rdc_warn(context, name.span, "there is none called '%s' to leave out", name.text);
@@ -208,10 +214,9 @@ static listing named_by(rdc_context *context, const rdc_option *option, const li
 
 static rdc_members choose(const rdc_member_finder *f, rdc_statements block, const listing *all) {
     const rdc_statement *header = block.items[0];
-    const rdc_option *only = rdc_find_option(header, RDC_OPTION_ONLY);
-    if (only)
-        return named_by(f->context, only, all).members;
-    const listing left_out = named_by(f->context, rdc_find_option(header, RDC_OPTION_EXCEPT), all);
+    if (rdc_find_option(header, RDC_OPTION_ONLY))
+        return named_by(f->context, header, RDC_OPTION_ONLY, all).members;
+    const listing left_out = named_by(f->context, header, RDC_OPTION_EXCEPT, all);
     const rdc_members members =
         header->path.text ? without_companions(f, block, all->members) : all->members;
     rdc_members kept = {0};

@@ -77,19 +77,27 @@ static const rdc_initial *field_of(const writer *w, const rdc_fitted_field *fiel
                        : &experiment->initial[species];
 }
 
-static void write_field(writer *w, int index) {
-    const rdc_fitted_field *field = &w->fields[index];
-    const rdc_initial *initial = field_of(w, field);
+/* Declares the image, and returns its name. */
+static const char *write_image(writer *w, int index, int experiment) {
     const char *name;
     int number = index;
     do
         name = rdc_format(w->arena, "fitted_field_%d", ++number);
     while (rdc_find(&w->names, name));
     rdc_insert(w->arena, &w->names, name, w);
-    begin_line(w, initial->statement->experiment);
-    rdc_print(&w->out, "data %s = %s\n", name, rdc_quote(w->arena, field->path));
-    begin_line(w, initial->statement->experiment);
-    rdc_print(&w->out, "%s = field %s", keyword_and_name(w, kind_of(w, field), field->name), name);
+    begin_line(w, experiment);
+    rdc_print(&w->out, "data %s = %s\n", name, rdc_quote(w->arena, w->fields[index].path));
+    return name;
+}
+
+static void write_field(writer *w, int index) {
+    const rdc_fitted_field *field = &w->fields[index];
+    const rdc_initial *initial = field_of(w, field);
+    const int experiment = initial->statement->experiment;
+    const char *start =
+        field->path ? write_image(w, index, experiment) : rdc_decimal(w->arena, field->value);
+    begin_line(w, experiment);
+    rdc_print(&w->out, "%s = field %s", keyword_and_name(w, kind_of(w, field), field->name), start);
     write_range(w, initial->lower, initial->upper);
     if (initial->smooth > 0)
         rdc_print(&w->out, " smooth %s", rdc_decimal(w->arena, initial->smooth));

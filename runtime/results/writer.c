@@ -398,7 +398,11 @@ rd_status rd_writer_fitted(rd_writer *writer, rdc_unit *unit, const char *destin
         if (status)
             return status;
         images[f] = (rdc_fitted_field){index_as_compiled(problem->model, field->experiment),
-                                       rd_field_spec(problem, field).name, image.path + prefix};
+                                       rd_field_spec(problem, field).name, image.path + prefix,
+                                       writer->slots[0]};
+        /* An image would give a well-mixed model a domain. */
+        if (!rd_has_domain(&problem->experiments[field->experiment]))
+            images[f].path = NULL;
     }
     if (!unit)
         return RD_OK;

@@ -87,3 +87,36 @@ def test_fields_are_shared_or_an_experiments_own_and_resume(work):
     for name, start in starts.items():
         assert result.image(f"{name}.u0", "initial") == pytest.approx(start, rel=0.01)
     assert work.run("simulate", result.folder / "fitted.rxn")["rms"] < 0.01
+
+
+def test_a_well_mixed_field_is_one_number(work):
+    work.write("d.csv", "time,A\n" + "".join(f"{t},{1.5 * np.exp(-0.5 * t)}\n" for t in TIMES))
+    model = """
+    A → 0 : k
+    param k = field in [0.1, 2]
+    initial A = field in [0.1, 2]
+    data d = "d.csv"
+    observe d
+    """
+    result = work.run("fit", model, "--starts", 1)
+    assert result["fields"]["k"]["mean"] == pytest.approx(0.5, rel=1e-3)
+    assert work.run("simulate", result.folder / "fitted.rxn")["rms"] < 1e-3
+
+
+def test_a_field_with_a_fitted_noise(work):
+    random = np.random.default_rng(0)
+    movie = texture(6, 8) * np.exp(-0.3 * TIMES)[:, None, None]
+    work.write_image("m.tif", random.normal(movie, 0.05), interval=1)
+    model = """
+    A → 0 : k
+    param k, s in [0.001, 5]
+    param u0 = field in [0, 2]
+    diffusion A = 0
+    initial A = u0
+    data m = "m.tif"
+    observe m ~ A noise s
+    """
+    result = work.run("fit", model, "--starts", 1, "--threads", 1)
+    low, high = result["parameters"]["k"]["ci95"]
+    assert low < 0.3 < high < 1.1 * low
+    assert result.value("s") == pytest.approx(result["rms"], rel=0.01)

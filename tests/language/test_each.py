@@ -160,6 +160,7 @@ def test_cells_that_fail_are_named_and_the_others_go_on(work):
         assert reason in result["failed_experiments"][name]
         assert f"experiment {name} failed" in json.dumps(result["warnings"])
     assert "leaves out a, c, d and e, which failed" in " ".join(result["verdict"])
+    (work.path / "a.tif").unlink()
     again = work.run("simulate", result.folder / "fitted.rxn")
     assert names(again) == ["b", "f"]
     assert again["rms"] < 1e-3
@@ -171,11 +172,12 @@ def test_cells_that_fail_are_named_and_the_others_go_on(work):
         (each("{name}.tif"), "no file matches '{name}.tif'"),
         (each("*.csv"), "this pattern has no {name}"),
         (each("{name}*.csv"), "leaves open where the name ends"),
-        (each("{name}.csv", tail="only c"), "there is none called 'c'"),
+        (each("{name}.csv", tail="only c"), "c.csv"),
         (each("{name}.csv", tail="except a, b"), "all that match are left out"),
         (each("{name}.csv").replace("d.A", "d.B"), "all 2 experiments of this `each` fail"),
         ("experiment each d.dose {}", "'d' is not a table"),
         ('data d = "a.csv"\nexperiment each d.dose {}', "dose"),
+        ('data d = "a.csv"\nexperiment each d.A only 7 {}', "there is none called '7'"),
         ("experiment each 3 {}", "expected a pattern"),
     ],
 )

@@ -106,8 +106,8 @@ static void restating_keeps_the_model_and_takes_the_values(void **state) {
     assert_in_range(before->parameter_count, 7, 16);
     for (int i = 0; i < before->parameter_count; i++)
         values[i] = before->parameters[i].state == RD_MISSING ? NAN : i + 1.0 / 3;
-    rdc_fitted_field fields[] = {{0, before->species[1], "initial/Ca.tif"},
-                                 {1, before->species[1], "2/initial/Ca.tif"}};
+    rdc_fitted_field fields[] = {{0, before->species[1], "initial/Ca.tif", 0},
+                                 {1, before->species[1], "2/initial/Ca.tif", 0}};
     rdc_unit *again =
         compile("results/fitted.rxn", rdc_restate(unit, "results", values, fields, 2));
     rd_module *restated = load(again);
