@@ -5,6 +5,7 @@
  * Then it is LABEL.NAME. */
 #include "compiler/driver/each.h"
 
+#include <assert.h>
 #include <ctype.h>
 #include <string.h>
 
@@ -41,6 +42,11 @@ static bool is_each(const block *b) {
 }
 
 /* ---- Populations and their names ---- */
+
+static population *population_of(const expansion *x, const rdc_member *member) {
+    assert(x->populations.items && member->population > 0);
+    return &x->populations.items[member->population - 1];
+}
 
 static rdc_strings words_of(const expansion *x, const rdc_statement *header) {
     const char *text = header->value ? rdc_excerpt(x->context, header->value->span)
@@ -108,7 +114,7 @@ static void name_populations(expansion *x) {
     for (const block *b = x->blocks; b < x->blocks + x->block_count; b++)
         for (int m = 0; m < b->members.count; m++) {
             const rdc_member *member = &b->members.items[m];
-            population *own = &x->populations.items[member->population - 1];
+            population *own = population_of(x, member);
             if (own->label)
                 continue;
             population *other = rdc_find(&owners, member->name);
@@ -160,7 +166,7 @@ static void add_experiments(const expansion *x, block *b, rdc_program *program) 
     }
     for (int m = 0; m < b->members.count; m++) {
         rdc_member member = b->members.items[m];
-        const population *p = &x->populations.items[member.population - 1];
+        const population *p = population_of(x, &member);
         rdc_name name = {.text = member.name, .span = b->name.span};
         member.population_name = p->name;
         member.is_qualified = p->is_qualified;
@@ -229,8 +235,7 @@ bool rdc_expand_each(rdc_context *context, const rdc_catalogue *catalogue, rdc_p
     }
     if (!find_all_members(&x, &finder))
         return false;
-    if (x.populations.items)
-        name_populations(&x);
+    name_populations(&x);
     program->experiments = (rdc_names){0};
     program->statements = (rdc_statements){0};
     for (int e = 0; e < x.block_count; e++)
