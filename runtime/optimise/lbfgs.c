@@ -6,12 +6,15 @@
  * NLopt's own tests do not know what fall in ℓ would matter, so however a run of it ends, this file
  * decides what follows. An optimum needs two things: L-BFGS has stopped gaining, and no probe finds
  * a way further down. */
+#include <limits.h>
 #include <math.h>
 #include <nlopt.h>
 #include <string.h>
 
 #include "runtime/base/blas.h"
+#include "runtime/infer/observed.h"
 #include "runtime/optimise/compass.h"
+#include "runtime/optimise/paces.h"
 #include "runtime/optimise/policy.h"
 #include "runtime/optimise/probe.h"
 
@@ -38,8 +41,9 @@ typedef struct {
     /* Of the present run of NLopt, which sees scale·(deviance per point + penalty). */
     rd_reparametrisation *map;
     nlopt_opt optimiser;
-    double origin; /* ℓ₀ */
-    double scale;  /* 0 until the first slope is known */
+    double origin;  /* ℓ₀ */
+    double scale;   /* 0 until the first slope is known */
+    long renews_at; /* the evaluation after which the paces may be found again */
     bool wants_restart;
     bool has_failed_trial;
     rd_status status;
@@ -52,6 +56,35 @@ static double deviance_per_point(const minimiser *m, double rise) {
 
 static void open_window(minimiser *m, double last_fall) {
     m->window = (window){m->descent->evaluations, m->descent->best.nll, last_fall};
+}
+
+static bool moves_cells(const rd_descent *d) {
+    for (int f = 0; f < d->unknowns->field_count && d->frees_cells; f++)
+        if (d->unknowns->fields[f].count > 1)
+            return true;
+    return false;
+}
+
+/* Whether every observation has a known noise, and the residuals are no larger. */
+static bool is_within_noise(const rd_descent *d) {
+    if (d->best.variance > 1)
+        return false;
+    rd_pool pool = {0};
+    int count = 0;
+    const rd_observed *observed = rd_list_observed(d->likelihood.problem, &count, &pool);
+    bool is_known = observed != NULL;
+    for (int i = 0; i < count && is_known; i++)
+        is_known = observed[i].has_stated_noise && !observed[i].has_fitted_noise;
+    rd_pool_free(&pool);
+    return is_known;
+}
+
+/* In ℓ: what a window of a costly descent must gain. */
+static double least_fall(const rd_descent *d) {
+    const double least = d->stopping.least_gain * d->best.points;
+    if (least > 0 && moves_cells(d) && is_within_noise(d))
+        return fmax(least, policy->lbfgs.least_gain_within_noise * d->best.points);
+    return least;
 }
 
 static void watch_progress(minimiser *m) {
@@ -67,7 +100,7 @@ static void watch_progress(minimiser *m) {
     const bool is_costly = m->work > policy->lbfgs.patience;
     if (fall <= enough)
         m->progress = CONVERGED;
-    else if (is_costly && fall <= d->stopping.least_gain * d->best.points && later_fall > enough)
+    else if (is_costly && fall <= least_fall(d) && later_fall > enough)
         m->progress = SLOW;
     open_window(m, fall);
 }
@@ -91,6 +124,18 @@ static bool is_refresh_due(const minimiser *m) {
     rd_descent *d = m->descent;
     return d->keeps_steps && d->evaluations >= m->refreshed_at + policy->lbfgs.refresh_interval &&
            rd_descent_may_go_on(d);
+}
+
+/* Whether enough evaluations are left to repay finding the paces. */
+static bool wants_paces(const rd_descent *d) {
+    return moves_cells(d) && d->stopping.allowance - d->evaluations >= policy->lbfgs.window;
+}
+
+/* New paces cost L-BFGS its memory, so the values must have moved far since the last. */
+static bool are_paces_stale(const minimiser *m) {
+    const rd_descent *d = m->descent;
+    return d->evaluations >= m->renews_at && wants_paces(d) &&
+           deviance_per_point(m, m->origin - d->best.nll) > policy->lbfgs.pace_gain;
 }
 
 /* NLopt's first step is the slope itself. Near an exact fit that is so steep that the line search
@@ -127,6 +172,8 @@ static double nlopt_objective(unsigned count, const double *x, double *slope, vo
     if (status)
         return failure;
     watch_progress(m);
+    if (are_paces_stale(m))
+        m->wants_restart = true;
     if (slope)
         write_slope(m, count, slope);
     return m->scale * deviance_per_point(m, d->last.nll - m->origin + penalty);
@@ -168,6 +215,13 @@ static nlopt_result call_nlopt(minimiser *m, rd_pool *pool) {
     double *x = RD_NEW(pool, double, size);
     if (!x)
         return NLOPT_OUT_OF_MEMORY;
+    m->renews_at = LONG_MAX;
+    if (wants_paces(m->descent)) {
+        m->status = rd_find_paces(m->descent, m->map, m->error);
+        m->renews_at = m->descent->evaluations + policy->lbfgs.pace_interval;
+    }
+    if (m->status)
+        return NLOPT_FORCED_STOP;
     m->optimiser = nlopt_create(NLOPT_LD_LBFGS, (unsigned)size);
     if (!m->optimiser)
         return NLOPT_OUT_OF_MEMORY;

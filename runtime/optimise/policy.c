@@ -177,6 +177,9 @@ const rd_fit_policy rd_fit_tuning = {
      * `closing_windows` more would end the descent. */
     .lbfgs.patience = 12,
     .lbfgs.closing_windows = 4,
+    /* Once the residuals are down to the stated noise, many cells go on to fit that, at up to about
+     * this rate. A faster fall shows that the noise was overstated. */
+    .lbfgs.least_gain_within_noise = 4e-2,
     /* In forward runs: one, and an adjoint run of about two. */
     .lbfgs.gradient_cost = 3,
     /* A run of NLopt that gains less has found nothing, and another would find the same. */
@@ -187,6 +190,12 @@ const rd_fit_policy rd_fit_tuning = {
     /* A long memory pays while it costs less than an evaluation: the corrections that are kept, for
      * fewer than so many variables. */
     .lbfgs.memory = {{1e3, 100}, {3e4, 40}, {1e6, 15}, {INFINITY, 4}},
+    /* With fields, the variables are scaled by their curvatures. These adjoint runs give each to
+     * within a factor of 2 or so, and are made again after the interval if the run has gained this
+     * much, for then the values have moved on. */
+    .lbfgs.curvature_samples = 6,
+    .lbfgs.pace_interval = 100,
+    .lbfgs.pace_gain = 0.02,
     /* In logits: about a tenth of a range. (test_a_jump_stalls_a_fit) */
     .lbfgs.longest_probe = 0.5,
     /* If this many probes find a way down that L-BFGS does not follow, it never will. */
@@ -218,6 +227,11 @@ const rd_fit_policy rd_fit_tuning = {
      * (test_a_hidden_field_is_recovered_and_better_with_smooth) */
     .variables.smoothing_pixels = 2.5,
     .variables.unsmoothed_part = 0.15,
+    /* As a part of the largest. A variable with less would be sent beyond the linear model's reach.
+     * The actin case, in tests/outside/, is several times slower at 1e-3 or 1e-7. */
+    .variables.least_curvature = 1e-5,
+    /* Of about this many cells, the smoothing makes one independent direction. */
+    .variables.cells_per_mode = 30,
     /* Fewer values are transformed sooner than threads wake. */
     .variables.least_values_for_threads = 8192,
 };

@@ -57,10 +57,13 @@ typedef struct {
         double largest_jump;
         int window, closing_windows;
         double patience, gradient_cost, least_run_gain, failure_height;
+        double least_gain_within_noise;
         struct {
             double variables;
             unsigned corrections;
         } memory[4];
+        int curvature_samples, pace_interval;
+        double pace_gain;
         double longest_probe;
         int most_probes;
         int most_products, most_halvings;
@@ -71,6 +74,7 @@ typedef struct {
         double margin, final_margin;
         double barrier_start, barrier_weight, final_barrier_part;
         double smoothing_pixels, unsmoothed_part;
+        double least_curvature, cells_per_mode;
         int least_values_for_threads;
     } variables;
 } rd_fit_policy;

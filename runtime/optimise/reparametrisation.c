@@ -5,7 +5,11 @@
  * with one variable for the shift and one in ξ for each cell. √cells makes the length of ξ an L²
  * norm, so that a field moves as fast on any grid. P is a preconditioner that favours smooth
  * changes; with `smooth` it allows no others. Beyond a logit of ±b, a value pays a penalty of
- * ½·weight·(|y| − b)², which for a field is a mean over its cells. */
+ * ½·weight·(|y| − b)², which for a field is a mean over its cells.
+ *
+ * Each x, shift and ξ may also be multiplied by a pace. The data can be a million times as
+ * sensitive to one field or number as to another, and L-BFGS would then hardly move the second.
+ * Paces are Jacobi's preconditioner, with one value for all the cells of a field. */
 #include "runtime/optimise/reparametrisation.h"
 
 #include <assert.h>
@@ -37,8 +41,9 @@ typedef struct {
     size_t shift, cells;         /* where its variables are in x */
     const rd_smoother *smoother; /* null if the field moves as a whole */
     double gain;                 /* √cells */
-    double unsmoothed;           /* P = smoothing + this part of the identity */
-    double *in, *out;            /* of the smoother */
+    double shift_pace, cell_pace;
+    double unsmoothed; /* P = smoothing + this part of the identity */
+    double *in, *out;  /* of the smoother */
     double penalty;
 } field_map;
 
@@ -46,6 +51,7 @@ struct rd_reparametrisation {
     const rd_descent *descent;
     size_t size;
     logits *numbers;
+    double *pace; /* per number */
     field_map *fields;
     int field_count, threads;
     /* The arguments of the present call. */
@@ -77,6 +83,8 @@ static bool add_field(rd_reparametrisation *self, int index, rd_barrier barrier,
         .logits = create_logits(field->range, field->count, barrier.weight / masses.total, pool),
         .masses = masses,
         .shift = self->size++,
+        .shift_pace = 1,
+        .cell_pace = 1,
         .in = RD_NEW(pool, double, field->length),
         .out = RD_NEW(pool, double, field->length)};
     if (pool->failed || !f->logits.origin)
@@ -108,12 +116,14 @@ rd_reparametrisation *rd_reparametrise(const rd_descent *descent, rd_barrier bar
                                    .size = (size_t)numbers->count,
                                    .threads = descent->threads,
                                    .numbers = RD_NEW(pool, logits, numbers->count),
+                                   .pace = RD_NEW(pool, double, numbers->count),
                                    .fields = RD_NEW(pool, field_map, unknowns->field_count)};
     if (pool->failed)
         return NULL;
     if (unknowns->value_count < (size_t)policy->variables.least_values_for_threads)
         self->threads = 1;
     for (int j = 0; j < numbers->count; j++) {
+        self->pace[j] = 1;
         self->numbers[j] = create_logits(numbers->range[j], 1, barrier.weight, pool);
         if (!self->numbers[j].origin)
             return NULL;
@@ -158,8 +168,8 @@ static void write_field(void *context, int index, int thread) {
     }
     for (int k = 0; k < field->count; k++) {
         const int at = field->offsets[k];
-        const double detail = f->gain * (f->out[at] + f->unsmoothed * f->in[at]);
-        f->logits.value[k] = f->logits.origin[k] + (self->in[f->shift] + detail);
+        const double detail = f->cell_pace * f->gain * (f->out[at] + f->unsmoothed * f->in[at]);
+        f->logits.value[k] = f->logits.origin[k] + (f->shift_pace * self->in[f->shift] + detail);
     }
     f->penalty = transform(&f->logits);
     for (int k = 0; k < field->count; k++)
@@ -171,7 +181,7 @@ double rd_values_of_variables(rd_reparametrisation *map, const double *x, double
     double penalty = 0;
     for (int j = 0; j < numbers->count; j++) {
         const logits *number = &map->numbers[j];
-        number->value[0] = number->origin[0] + x[j];
+        number->value[0] = number->origin[0] + map->pace[j] * x[j];
         penalty += transform(number);
         values[numbers->index[j]] = number->value[0];
     }
@@ -202,13 +212,13 @@ static void write_field_gradient(void *context, int index, int thread) {
         sum += slope;
         f->in[field->offsets[k]] = slope / mass[field->offsets[k]];
     }
-    self->out[f->shift] = sum;
+    self->out[f->shift] = f->shift_pace * sum;
     if (!f->smoother)
         return;
     rd_smooth(f->smoother, f->in, f->out);
     for (int at = 0; at < field->length; at++)
         self->out[f->cells + (size_t)at] =
-            f->gain * mass[at] * (f->out[at] + f->unsmoothed * f->in[at]);
+            f->cell_pace * f->gain * mass[at] * (f->out[at] + f->unsmoothed * f->in[at]);
 }
 
 void rd_gradient_by_variables(rd_reparametrisation *map, double factor, const double *gradient,
@@ -218,11 +228,41 @@ void rd_gradient_by_variables(rd_reparametrisation *map, double factor, const do
     map->out = out;
     map->factor = factor;
     for (int j = 0; j < numbers->count; j++)
-        out[j] = slope_by_logit(map, &map->numbers[j], 0, numbers->index[j]);
+        out[j] = map->pace[j] * slope_by_logit(map, &map->numbers[j], 0, numbers->index[j]);
     rd_run_even(map->threads, map->field_count, write_field_gradient, map);
 }
 
 double rd_number_slope(const rd_reparametrisation *map, int j) {
     assert(j >= 0 && j < map->descent->numbers.count);
-    return map->numbers[j].slope[0];
+    return map->pace[j] * map->numbers[j].slope[0];
+}
+
+static double pace_of(double curvature, double largest) {
+    const double least = policy->variables.least_curvature * largest;
+    return sqrt((largest + least) / (curvature + least));
+}
+
+/* The curvature along a smooth change of a field's cells, from the sum over all of them. */
+static double cell_curvature(const field_map *f, const double *curvatures) {
+    double sum = 0;
+    for (int at = 0; f->smoother && at < f->unknown->length; at++)
+        sum += curvatures[f->cells + (size_t)at];
+    return sum * fmin(1, policy->variables.cells_per_mode / f->masses.total);
+}
+
+void rd_set_paces(rd_reparametrisation *map, const double *curvatures) {
+    const int count = map->descent->numbers.count;
+    double largest = 0;
+    for (int j = 0; j < count; j++)
+        largest = fmax(largest, curvatures[j]);
+    for (field_map *f = map->fields; f < map->fields + map->field_count; f++)
+        largest = fmax(largest, fmax(curvatures[f->shift], cell_curvature(f, curvatures)));
+    if (!(largest > 0 && isfinite(largest)))
+        return;
+    for (int j = 0; j < count; j++)
+        map->pace[j] = pace_of(curvatures[j], largest);
+    for (field_map *f = map->fields; f < map->fields + map->field_count; f++) {
+        f->shift_pace = pace_of(curvatures[f->shift], largest);
+        f->cell_pace = pace_of(cell_curvature(f, curvatures), largest);
+    }
 }

@@ -17,6 +17,10 @@ rd_reparametrisation *rd_reparametrise(const rd_descent *descent, rd_barrier bar
                                        rd_pool *pool);
 size_t rd_variable_count(const rd_reparametrisation *map);
 
+/* Speeds up the variables by which the function curves little, given that for each. Call it at most
+ * once, before x leaves 0. */
+void rd_set_paces(rd_reparametrisation *map, const double *curvatures);
+
 /* Writes the values that the descent moves. Returns a penalty that is 0 but close to the bounds. */
 double rd_values_of_variables(rd_reparametrisation *map, const double *x, double *values);
 
