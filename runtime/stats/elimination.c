@@ -26,6 +26,8 @@ enum { FEWEST_STEPS = 120, MOST_STEPS = 2000 };
 /* Where no more than those few can be afforded, the derivatives take longer steps in time. A
  * standard error need not be known better than this. */
 static const double rough_tolerance = 1e-2;
+/* After a short fit they are no more than its evaluations, or than take this long. */
+static const double brief_seconds = 2;
 /* In forward runs: a tangent run and an adjoint run, each with its own forward one. */
 static const double step_cost = 6;
 /* Of the steps, for each of the two vectors that measure the absorbed noise. */
@@ -118,6 +120,8 @@ static void plan(context *c, const rd_outcome *outcome) {
     /* Clusters share each step, and more of them need no fewer steps. */
     const double seconds = (runs + algebra_seconds(c, c->window)) / c->clusters.count;
     c->most_steps = (int)fmin(fmax(most_seconds / seconds, FEWEST_STEPS), MOST_STEPS);
+    c->most_steps =
+        (int)fmin(c->most_steps, fmax((double)c->request->evaluations, brief_seconds / seconds));
 }
 
 /* Makes the evaluator, solves, and plans by what that cost. `residuals` may be null. */
@@ -140,7 +144,7 @@ static rd_status try_solver(context *c, const rd_solver_options *options, double
 static rd_status linearise(context *c, rd_error *error) {
     rd_solver_options options = c->request->solver;
     rd_status status = try_solver(c, &options, c->residuals, error);
-    if (!status && c->most_steps == FEWEST_STEPS && options.tolerance < rough_tolerance &&
+    if (!status && c->most_steps <= FEWEST_STEPS && options.tolerance < rough_tolerance &&
         rd_has_space(c->request->residuals->problem)) {
         options.tolerance = rough_tolerance;
         status = try_solver(c, &options, NULL, error);

@@ -16,7 +16,8 @@ typedef struct {
     const double *values;
     const rd_jacobian *layout; /* for every entry of the unknowns */
     rd_solver_options solver;
-    double variance; /* of a typical residual, roughly */
+    long evaluations; /* of the fit */
+    double variance;  /* of a typical residual, roughly */
 } rd_elimination_request;
 
 typedef struct {

@@ -62,6 +62,7 @@ typedef struct rd_linear_model {
     const rd_unknowns *unknowns;
     const rd_residuals *residuals;
     const double *values;
+    long evaluations; /* of the fit */
     rd_solver_options solver;
     rd_jacobian jacobian;
     rd_prior_rows prior_rows;
@@ -114,17 +115,35 @@ static bool has_large_fields(const linear_model *model, const rd_outcome *outcom
            (rd_has_space(model->problem) && count_seconds(model, outcome) > most_seconds);
 }
 
+/* Whether a tangent run for each number would take a while, and far longer than the fit did. */
+static bool dwarfs_fit(const linear_model *model, const rd_outcome *outcome) {
+    int most = 0; /* numbers in an experiment */
+    for (int e = 0; e < model->jacobian.block_count; e++) {
+        const rd_jacobian_block *block = &model->jacobian.blocks[e];
+        int count = 0;
+        for (int j = 0; j < block->count; j++)
+            count += block->columns[j] < model->unknowns->number_count;
+        if (count > most)
+            most = count;
+    }
+    return most > model->evaluations &&
+           tangent_cost * most * rd_evaluation_cost(model->problem, outcome) > most_seconds;
+}
+
 static const char *ask_for_memory(double bytes, rd_pool *pool) {
     return rd_pool_format(pool, "the Jacobian of the residuals needs --memory %.0fM",
                           ceil(bytes / 0x1p20));
 }
 
-static const char *find_obstacle(const linear_model *model, rd_pool *pool) {
+static const char *find_obstacle(const linear_model *model, const rd_outcome *outcome,
+                                 rd_pool *pool) {
     const double bytes = count_bytes(&model->jacobian);
     if (model->solver.interrupt && *model->solver.interrupt)
         return "the run was interrupted";
     if (model->unknowns->number_count == 0)
         return "no number is unknown";
+    if (has_large_fields(model, outcome) && dwarfs_fit(model, outcome))
+        return "allowing for the fields would take far longer than this short fit did";
     if (model->unknowns->field_count == 0 && bytes > (double)model->solver.memory)
         return ask_for_memory(bytes, pool);
     return NULL;
@@ -346,6 +365,7 @@ static rd_status eliminate_fields(linear_model *model, rd_uncertainty *result,
                                   const rd_algebra *algebra) {
     const rd_elimination_request request = {.residuals = model->residuals,
                                             .values = model->values,
+                                            .evaluations = model->evaluations,
                                             .layout = &model->jacobian,
                                             .solver = model->solver,
                                             .variance = rough_variance(model, result->noise)};
@@ -418,7 +438,7 @@ static rd_status estimate_with_jacobian(linear_model *model, const rd_outcome *o
 
 static rd_status estimate(linear_model *model, const rd_outcome *outcome, rd_uncertainty *result,
                           rd_error *error) {
-    result->obstacle = find_obstacle(model, &result->pool);
+    result->obstacle = find_obstacle(model, outcome, &result->pool);
     if (!result->obstacle && !result->pool.failed) {
         rd_error failure = {0};
         const rd_status status = estimate_with_jacobian(model, outcome, result, &failure);
@@ -447,9 +467,9 @@ static void free_model(rd_uncertainty *uncertainty) {
 }
 
 rd_status rd_estimate_uncertainty(const rd_residuals *residuals, const rd_outcome *outcome,
-                                  const double *values, const rd_solver_options *solver,
-                                  const rd_row_noise *rows, rd_uncertainty *result,
-                                  rd_error *error) {
+                                  const double *values, long evaluations,
+                                  const rd_solver_options *solver, const rd_row_noise *rows,
+                                  rd_uncertainty *result, rd_error *error) {
     *result = (rd_uncertainty){.slack = 1};
     RD_REQUIRE(residuals->measures, error);
     linear_model *model = RD_NEW(&result->pool, linear_model, 1);
@@ -459,6 +479,7 @@ rd_status rd_estimate_uncertainty(const rd_residuals *residuals, const rd_outcom
                             .unknowns = rd_unknowns_of(residuals->problem),
                             .residuals = residuals,
                             .values = values,
+                            .evaluations = evaluations,
                             .rows = rows,
                             .solver = rd_with_defaults(residuals->problem, *solver)};
     model->leverage = RD_NEW(&model->pool, double, residuals->group_count);

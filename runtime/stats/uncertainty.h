@@ -41,14 +41,14 @@ typedef struct {
     rd_pool pool;
 } rd_uncertainty;
 
-/* `residuals`, with its measures, and `outcome` are from an evaluation at the best values. Where
- * the intervals cost too much, fail numerically or are interrupted, the status is still RD_OK, and
- * the obstacle says so. `rows` may be null. The result borrows `residuals`. Free it whatever the
- * status. */
+/* `residuals`, with its measures, and `outcome` are from an evaluation at the best values. The
+ * fit's `evaluations` limit the work on large fields. Where the intervals cost too much, fail
+ * numerically or are interrupted, the status is still RD_OK, and the obstacle says so. `rows` may
+ * be null. The result borrows `residuals`. Free it whatever the status. */
 rd_status rd_estimate_uncertainty(const rd_residuals *residuals, const rd_outcome *outcome,
-                                  const double *values, const rd_solver_options *solver,
-                                  const rd_row_noise *rows, rd_uncertainty *uncertainty,
-                                  rd_error *error);
+                                  const double *values, long evaluations,
+                                  const rd_solver_options *solver, const rd_row_noise *rows,
+                                  rd_uncertainty *uncertainty, rd_error *error);
 void rd_uncertainty_free(rd_uncertainty *uncertainty);
 
 /* How well the data determine a function of the unknown numbers. Its 95% interval reaches

@@ -80,7 +80,8 @@ rd_status rd_job_assess(rd_job *job) {
     rd_job_report_progress(job, (rd_progress){.activity = RD_ESTIMATING_UNCERTAINTY});
     const double start = rd_seconds();
     status = rd_estimate_uncertainty(&result->residuals, &result->outcome, result->values,
-                                     &job->solver, NULL, &result->uncertainty, job->error);
+                                     result->fit.state.evaluations, &job->solver, NULL,
+                                     &result->uncertainty, job->error);
     rd_job_record_time(job, "statistics", start);
     if (job->solver.interrupt && *job->solver.interrupt)
         result->is_interrupted = true;
