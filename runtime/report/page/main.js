@@ -49,7 +49,8 @@ function keyFigures() {
     ],
     ["Residual rms", real(result.rms, 3)], ["Held-out rms", real(holdout?.rms, 3)],
     ["Held-out rms if nothing changed", real(holdout?.baseline_rms, 3)],
-    ["Objective J", real(result.objective, 6)], ["−log likelihood", real(result.nllh, 6)],
+    ["Objective J", real(result.objective, 6)],
+    ["−log likelihood", isNumber(result.nllh) && whole(+result.nllh.toFixed(1)).replace("-", "−")],
     ["Points", whole(result.points)], ["Evaluations", hasFitted && whole(result.evaluations)],
     ["Solving", isNumber(result.seconds?.solve) && `${format(result.seconds.solve, 2)} s`]
   ];

@@ -48,17 +48,17 @@ function inferredImage({name, role, noise, measured: measuredPath, file}, experi
   ];
 }
 
-const inferredSection = () =>
-    !result.rivals && allExperiments.some(one => one.inferred?.length) && [
-      note("An image that sets the start, or serves as a reference, is as noisy as any other.",
-           "So the fit infers the true image behind it from all frames.",
-           "Their difference should look like noise."),
-      perExperiment(experiment => experiment.inferred?.map(one => inferredImage(one, experiment)))
-    ];
+const inferredSection = () => !result.rivals && allExperiments.some(one => one.inferred?.length) && [
+  note(
+      "An image that sets the start, or serves as a reference, is as noisy as any other.",
+      "So the fit infers the true image behind it from all frames.",
+      "Their difference should look like noise; a pattern means that the image disagrees with the other frames, or with the model."),
+  perExperiment(experiment => experiment.inferred?.map(one => inferredImage(one, experiment)))
+];
 
 // ---- Noise, drift and misfit ----
 
-function noiseChart({noise, saturated}) {
+function noiseChart({noise}) {
   if (!noise?.model) return null;
   const {read, gain, rms, space = [], time, flicker, levels = [], measured, fitted} = noise.model;
   const correlations =
@@ -77,12 +77,12 @@ function noiseChart({noise, saturated}) {
     ]
   };
   const sentences = [
-    gain ? `The noise has rms ${format(rms)}, and its variance is ${variance}.` :
+    gain ? `The noise has rms ${format(rms)}, and its variance is about ${variance}.` :
            `The noise is ${format(rms)} at any signal.`,
     correlations.length > 0 ? `Neighbours correlate by ${correlations.join(", ")}.` :
                               "Neighbours are independent.",
     flicker > 0 && `Whole frames flicker by ${percent(flicker)}.`,
-    saturated > 0 && `Left out as saturated: ${count(saturated, "pixel")}.`
+
   ];
   return notedChart(figure, sentences);
 }
@@ -91,7 +91,7 @@ function driftChart({drift}) {
   if (!drift?.shifts?.length) return null;
   const {corrected, significant, largest, shifts, times, shape_change: changesShape} = drift;
   const size = `up to ${format(largest, 2)} pixels`;
-  let finding = "No drift was found beyond chance.";
+  let finding = "No drift was found that would matter.";
   if (corrected)
     finding = `The specimen moves by ${size}, which the fit allows for.`;
   else if (significant)
@@ -109,41 +109,48 @@ function driftChart({drift}) {
                             colour: colourOf(axis)
                           }))
   };
-  const sentences = [finding, changesShape && "It also seems to change its shape."];
-  return notedChart(figure, sentences);
-}
-
-function misfitPlace({where, when}) {
-  const axes = [..."xyz"].filter(axis => isNumber(where?.[axis]));
-  const parts = [
-    axes.length > 0 && `near ${axes.map(axis => `${axis} = ${format(where[axis])}`).join(", ")} µm`,
-    when &&
-        (when[0] === when[1] ? `at ${format(when[0])} s` :
-                               `from ${format(when[0])} to ${format(when[1])} s`)
-  ].filter(Boolean);
-  return parts.length > 0 && `Most of it lies ${parts.join(", ")}.`;
-}
-
-function misfitChart({misfit}) {
-  if (!misfit?.frames?.length) return null;
-  const figure = {
-    title: "Misfit beyond noise, in units of the noise",
-    xLabel: "time (s)",
-    level: 1,
-    include: [0],
-    band: misfit.significant && misfit.when,
-    series: [{x: misfit.times, y: misfit.frames, colour: colourOf(0)}]
-  };
   const sentences = [
-    misfit.significant ? `What the model misses is ${format(misfit.size, 2)} times the noise.` :
-                         "What is left cannot be told from noise.",
-    misfit.significant && misfitPlace(misfit)
+    finding,
+    changesShape > 0 &&
+        `It changes its shape, by about ${format(changesShape, 2)} pixels at its edge.`
   ];
   return notedChart(figure, sentences);
 }
 
+function misfitPlace(where) {
+  const axes = [..."xyz"].filter(axis => isNumber(where?.[axis]));
+  return axes.length > 0 &&
+      `It is largest near ${axes.map(axis => `${axis} = ${format(where[axis])}`).join(", ")} µm.`;
+}
+
+const misfitTime = ([from, to]) => from === to ?
+    `Half or more of it is at ${format(from)} s.` :
+    `Half of it lies between ${format(from)} and ${format(to)} s.`;
+
+function misfitChart({misfit}) {
+  if (!misfit?.significant || !misfit.frames?.length) return null;
+  const figure = {
+    title: "Misfit beyond noise, in units of the noise",
+    xLabel: "time (s)",
+    include: [0, 0.5], // or a trace of misfit would fill the chart
+    band: misfit.when,
+    series: [{x: misfit.times, y: misfit.frames, colour: colourOf(0)}]
+  };
+  const sentences = [
+    `What the model misses is ${format(misfit.size, 2)} times the noise.`,
+    misfitPlace(misfit.where), misfit.when && misfitTime(misfit.when)
+  ];
+  return notedChart(figure, sentences);
+}
+
+function measurementOf(observation) {
+  const charts = nodesOf([misfitChart, noiseChart, driftChart].map(draw => draw(observation)));
+  const {misfit, saturated} = observation;
+  const remarks =
+      note(misfit?.significant === false && "What the model leaves cannot be told from noise.",
+           saturated > 0 && `Left out as saturated: ${count(saturated, "pixel")}.`);
+  return (charts.length > 0 || remarks) && [heading(observation.name), remarks, row(charts)];
+}
+
 const measurementSection = () =>
-    !result.rivals && eachExperiment(experiment => experiment.observations.map(observation => {
-      const charts = nodesOf([misfitChart, noiseChart, driftChart].map(draw => draw(observation)));
-      return charts.length > 0 && [heading(observation.name), row(charts)];
-    }));
+    !result.rivals && eachExperiment(experiment => experiment.observations.map(measurementOf));

@@ -19,6 +19,18 @@ function liveliestPixel({values, times}) {
   return best;
 }
 
+// The frame to show first: where the model has come a quarter of the way back from its furthest
+// from the end. In FRAP, the spot is then plain and has begun to fill.
+function tellingFrame({values, times}) {
+  const size = values.length / times.length, last = values.subarray(-size);
+  const distances =
+      times.map((_, f) => Math.sqrt(last.reduce(
+                    (sum, value, i) => sum + ((values[f * size + i] - value) ** 2 || 0), 0)));
+  const furthest = distances.indexOf(Math.max(...distances));
+  return Math.max(
+      0, distances.findIndex((one, f) => f > furthest && one <= 0.75 * distances[furthest]));
+}
+
 // A ring on the images, and the course of data and models inside it: in a bleached spot, the
 // recovery curve.
 function ringProbe(sides, data, models) {
@@ -150,13 +162,12 @@ function imageComparison(sides, experiment) {
     movie(views, experiment, {
       side,
       heldOut,
-      start: Math.round(data.times.length / 8),
+      start: tellingFrame(models[0]),
       onSlice,
       onRanges: frames.showRanges,
       probe
     }),
-    thinning,
-    note(views.some(view => view.mark) && "The cross marks where most of the misfit lies."),
+    thinning, note(views.some(view => view.mark) && "The cross marks where the misfit is largest."),
     curvesOverTime(sides, "pixels", probe), folded("Frames side by side", false, frames.node)
   ];
 }
