@@ -31,6 +31,9 @@ typedef struct {
     double normaliser_weight;
     double *residuals; /* null, or room for rd_residual_count: J = ½ Σ residual² */
     const rd_sink *sink;
+    /* Leave out the experiments' weightings (observe/weighting.h), so that J is the sum that the
+     * model states. Only then does a sink see the held-out frames of such an experiment. */
+    bool is_unweighted;
 } rd_request;
 
 typedef struct {

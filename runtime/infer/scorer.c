@@ -10,7 +10,8 @@ typedef struct {
     size_t first_residual; /* among the experiment's */
     rd_comparison comparison;
     rd_persistence persistence;
-    long points; /* that have counted in this run */
+    double *seed; /* room for a frame, if the experiment has a weighting */
+    long points;  /* that have counted in this run */
 } scored_observation;
 
 struct rd_scorer {
@@ -39,6 +40,8 @@ rd_scorer *rd_scorer_create(const rd_problem *problem, int experiment, rd_pool *
         scored->first_residual = self->residual_count;
         self->residual_count += rd_points_before(e, observation, observation->fitted_count);
         rd_comparison_create(&scored->comparison, problem->model, e, observation, pool);
+        if (e->weighting)
+            scored->seed = RD_NEW(pool, double, rd_most_points(e, observation));
         rd_persistence_create(&scored->persistence, e, observation, pool);
     }
     return pool->failed ? NULL : self;
@@ -145,6 +148,21 @@ static rd_status visit(void *context, const rd_snapshot *snapshot, rd_error *err
     return status;
 }
 
+/* The normaliser's gradient comes only with that of J, which is then taken out of the seed. */
+static void seed_adjoint(scored_observation *scored, const rd_scoring *scoring, const double *w,
+                         rd_gradients sums) {
+    rd_comparison *comparison = &scored->comparison;
+    if (scoring->normaliser_weight == 0) {
+        rd_comparison_adjoint(comparison, w, sums);
+        return;
+    }
+    rd_comparison_gradient(comparison, scoring->normaliser_weight, sums);
+    rd_comparison_residuals(comparison, scored->seed);
+    for (int i = 0; i < comparison->frame.count; i++)
+        scored->seed[i] = w[i] - scored->seed[i];
+    rd_comparison_adjoint(comparison, scored->seed, sums);
+}
+
 /* A well-mixed solver asks for each adjoint straight after the visit, and the comparisons then hold
  * the frames already. A backward sweep has to compare them again. */
 static rd_status adjoint(void *context, const rd_snapshot *snapshot, double *mu, double *gradient,
@@ -165,7 +183,7 @@ static rd_status adjoint(void *context, const rd_snapshot *snapshot, double *mu,
             return error->status;
         const size_t first = first_residual_of(self, scored, frame);
         if (scoring->w)
-            rd_comparison_adjoint(comparison, scoring->w + first, sums);
+            seed_adjoint(scored, scoring, scoring->w + first, sums);
         else
             rd_comparison_gradient(comparison, scoring->normaliser_weight, sums);
     }
@@ -189,11 +207,6 @@ rd_status rd_scorer_finish(rd_scorer *scorer, rd_outcome *outcome, rd_error *err
     for (int i = 0; i < scorer->experiment->observation_count; i++)
         if (scorer->observations[i].points == 0)
             return refuse_empty(&scorer->observations[i].observation->spec, error);
-    outcome->objective += scorer->sum.objective;
-    outcome->normaliser += scorer->sum.normaliser;
-    outcome->gain_count += scorer->sum.gain_count;
-    add_misfit(&outcome->fitted, scorer->sum.fitted);
-    add_misfit(&outcome->held_out, scorer->sum.held_out);
-    add_misfit(&outcome->unchanged, scorer->sum.unchanged);
+    *outcome = scorer->sum;
     return RD_OK;
 }

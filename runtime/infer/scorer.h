@@ -19,7 +19,7 @@ typedef struct {
     double *tangents;
 
     double normaliser_weight; /* as in rd_request */
-    /* Makes a gradient that of Σ w·residual, and not that of J and the normaliser. */
+    /* Makes a gradient that of Σ w·residual, in the place of J. */
     const double *w;
 } rd_scoring;
 
@@ -34,7 +34,7 @@ void rd_scorer_use_noise(rd_scorer *scorer, const rd_noise_model *model);
 /* The observer starts afresh whenever it is shown the start time. */
 rd_observer rd_scorer_begin(rd_scorer *scorer, const rd_scoring *scoring);
 
-/* Adds the experiment's sums to the outcome. */
+/* Sets the outcome to the experiment's sums. */
 rd_status rd_scorer_finish(rd_scorer *scorer, rd_outcome *outcome, rd_error *error);
 
 #endif

@@ -3,12 +3,14 @@
 #include <math.h>
 #include <string.h>
 
+#include "runtime/base/agree.h"
 #include "runtime/base/clock.h"
 #include "runtime/optimise/policy.h"
 
 bool rd_descent_may_go_on(rd_descent *descent) {
     const rd_stopping *stopping = &descent->stopping;
-    if (descent->evaluations >= stopping->allowance || rd_seconds() >= stopping->deadline)
+    const bool is_late = rd_team_any(descent->team, rd_seconds() >= stopping->deadline);
+    if (descent->evaluations >= stopping->allowance || is_late)
         descent->ending = RD_FIT_BUDGET;
     return descent->ending != RD_FIT_BUDGET;
 }

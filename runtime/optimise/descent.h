@@ -31,7 +31,8 @@ struct rd_descent {
     rd_free_numbers numbers;
     bool frees_cells; /* else each field moves as a whole */
     int threads;
-    double tolerance; /* of the solver */
+    const rd_team *team; /* null, or all its members make this descent together */
+    double tolerance;    /* of the solver */
     rd_stopping stopping;
     /* Called after each evaluation, and when the best values change. Any status but RD_OK ends the
      * descent with that status. */

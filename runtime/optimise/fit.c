@@ -109,6 +109,21 @@ static rd_status refuse_failed_starts(const whole_fit *f, rd_error *error) {
     return RD_NUMERICAL;
 }
 
+/* There is one descent at a time from here on, so a team shares out its experiments. Members that
+ * met a limit of time may have come to different points, and all go on from the leader's. */
+static rd_status share_experiments(rd_fitter *fitter, rd_status status, rd_error *error) {
+    const rd_team *team = fitter->options->team;
+    if (!team || fitter->levels[0].problem->experiment_count == 1)
+        return status;
+    fitter->sharing = team;
+    rd_fit_state *state = fitter->state;
+    rd_team_take_from(team, 0, state->values, fitter->levels[0].unknowns->value_count);
+    rd_team_take_from(team, 0, &state->objective, 1);
+    rd_team_take_bytes_from(team, 0, &state->evaluations, sizeof state->evaluations);
+    rd_team_take_bytes_from(team, 0, &fitter->best, sizeof fitter->best);
+    return rd_team_agree(team, status, error);
+}
+
 static rd_status finish(whole_fit *f, rd_error *error) {
     rd_fitter *fitter = &f->fitter;
     if (!isfinite(fitter->best.nll))
@@ -146,6 +161,7 @@ static rd_status run_phases(whole_fit *f, rd_error *error) {
         fitter->state->start_count > 1 || fitter->coarsest > 0 || shapes_fields(fitter);
     if (has_multistart && !fitter->state->is_refining)
         status = search(f, error);
+    status = share_experiments(&f->fitter, status, error);
     if (!status)
         status = finish(f, error);
     if (!has_multistart)

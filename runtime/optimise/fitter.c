@@ -5,6 +5,7 @@
 #include <math.h>
 #include <string.h>
 
+#include "runtime/base/agree.h"
 #include "runtime/base/clock.h"
 #include "runtime/base/parallel.h"
 
@@ -204,6 +205,7 @@ static rd_solver_options choose_solver(const rd_fitter *fitter, const rd_local_f
     const int side_by_side = solver.threads / fit->threads;
     solver.tolerance = fmax(solver.tolerance, fit->phase.least_tolerance);
     solver.threads = fit->threads;
+    solver.team = fitter->sharing;
     solver.memory = solver.memory / (size_t)side_by_side + 1; /* 0 would mean the default */
     if (fit->ignores_interrupt)
         solver.interrupt = NULL;
@@ -235,6 +237,7 @@ rd_status rd_run_local_fit(rd_fitter *fitter, rd_local_fit *fit, rd_error *error
                           .numbers = level->numbers,
                           .frees_cells = fit->frees_cells,
                           .threads = fit->threads,
+                          .team = solver.team,
                           .tolerance = solver.tolerance,
                           .stopping = {.allowance = fit->allowance,
                                        .deadline = rd_deadline(fitter, &fit->phase),
@@ -251,8 +254,10 @@ rd_status rd_run_local_fit(rd_fitter *fitter, rd_local_fit *fit, rd_error *error
         m.status = rd_out_of_memory(error);
     else
         m.status = rd_likelihood_create(&descent.likelihood, level->problem, &solver, error);
+    m.status = rd_team_agree(solver.team, m.status, error);
+    const bool can_share = has_space || level->problem->experiment_count > 1;
     if (!m.status)
-        rd_with_threads(has_space ? fit->threads : 1, descend, &descent);
+        rd_with_threads(can_share ? fit->threads : 1, descend, &descent);
     pthread_mutex_lock(&fitter->lock);
     fitter->state->evaluations += descent.evaluations - m.counted;
     pthread_mutex_unlock(&fitter->lock);

@@ -27,7 +27,8 @@ typedef struct {
     bool has_fields;      /* of more than one cell */
     long last_evaluation; /* that the budget allows */
     double start_time;
-    rd_score first; /* of the values that the fit began with */
+    const rd_team *sharing; /* null until a team begins to share out the experiments */
+    rd_score first;         /* of the values that the fit began with */
 
     pthread_mutex_t lock; /* guards the next two while descents run side by side */
     rd_fit_state *state;

@@ -202,16 +202,12 @@ static rd_walk *walk_of(rd_profile *profiles, int index) {
     return &profiles[index / 2].walks[index % 2];
 }
 
-static bool is_mine(const rd_team *team, int index) {
-    return !team || index % team->size == team->rank;
-}
-
 /* Those of other processes are all 0, to be merged. */
 static void begin_walks(const double *optimum, const rd_team *team, rd_profile *profiles,
                         int count) {
     for (int i = 0; i < 2 * count; i++) {
         *walk_of(profiles, i) = (rd_walk){0};
-        if (is_mine(team, i))
+        if (rd_is_mine(team, i))
             *walk_of(profiles, i) =
                 (rd_walk){.limit = optimum[profiles[i / 2].parameter], .is_open = true};
     }
@@ -220,7 +216,7 @@ static void begin_walks(const double *optimum, const rd_team *team, rd_profile *
 static rd_status follow_mine(walker *w, const rd_team *team, rd_profile *profiles, int count,
                              rd_error *error) {
     for (int i = 0; i < 2 * count; i++) {
-        if (!is_mine(team, i))
+        if (!rd_is_mine(team, i))
             continue;
         const int parameter = profiles[i / 2].parameter;
         const rd_unknown *number = rd_unknown_at(w->unknowns, (size_t)parameter);

@@ -1,25 +1,7 @@
-/* A team can only add arrays of doubles. So the members that have no fit add zeros, and whatever is
- * not a double goes a byte to a number. */
 #include "runtime/study/broadcast.h"
 
-#include <string.h>
-
+#include "runtime/base/agree.h"
 #include "runtime/results/describe_study.h"
-
-enum { BYTES_AT_ONCE = 2048 }; /* on the stack, as doubles */
-
-static void merge_bytes(const rd_team *team, void *object, size_t size) {
-    unsigned char *bytes = object;
-    for (size_t first = 0; first < size; first += BYTES_AT_ONCE) {
-        const size_t count = size - first < BYTES_AT_ONCE ? size - first : BYTES_AT_ONCE;
-        double numbers[BYTES_AT_ONCE];
-        for (size_t i = 0; i < count; i++)
-            numbers[i] = bytes[first + i];
-        team->merge(numbers, count);
-        for (size_t i = 0; i < count; i++)
-            bytes[first + i] = (unsigned char)numbers[i];
-    }
-}
 
 /* The length of a state's `start_values`. */
 static size_t start_value_count(const rd_problem *problem, const rd_fit_state *state) {
@@ -38,15 +20,13 @@ static void replace_pointers(const rd_problem *problem, rd_fit_result *fit) {
     state->values = RD_NEW(&fit->pool, double, problem->value_count);
 }
 
-rd_status rd_job_broadcast_fit(rd_job *job) {
+rd_status rd_job_broadcast_fit(rd_job *job, int task) {
     const rd_team *team = job->options->team;
     json_t *document = job->result->document;
     rd_fit_result *fit = &job->result->fit;
     rd_fit_state *state = &fit->state;
-    const bool receives = state->values == NULL;
-    if (receives)
-        memset(fit, 0, sizeof *fit);
-    merge_bytes(team, fit, sizeof *fit);
+    const bool receives = !rd_is_mine(team, task);
+    rd_team_take_bytes_from(team, task, fit, sizeof *fit);
     double seconds =
         json_number_value(json_object_get(json_object_get(document, "seconds"), "solve"));
     team->merge(&seconds, 1);
@@ -61,6 +41,7 @@ rd_status rd_job_broadcast_fit(rd_job *job) {
     team->merge(state->start_objective, (size_t)state->start_count);
     team->merge(state->start_values, start_value_count(job->problem, state));
     team->merge(state->values, job->problem->value_count);
-    merge_bytes(team, fit->records, (size_t)fit->record_count * sizeof *fit->records);
+    rd_team_take_bytes_from(team, task, fit->records,
+                            (size_t)fit->record_count * sizeof *fit->records);
     return RD_OK;
 }

@@ -4,7 +4,7 @@
 
 #include "runtime/study/job.h"
 
-/* Every member calls this together. The result's `fit` must be empty in all of them but one. */
-rd_status rd_job_broadcast_fit(rd_job *job);
+/* Every member calls this together. The fit is that of the member who was dealt the task. */
+rd_status rd_job_broadcast_fit(rd_job *job, int task);
 
 #endif

@@ -172,7 +172,7 @@ static rd_status optimise_all(const comparison *c) {
         status = optimise(&c->jobs[i], NULL);
     status = rd_team_agree(team, status, c->error);
     for (int i = 0; i < c->count && !status; i++)
-        status = rd_job_broadcast_fit(&c->jobs[i]);
+        status = rd_job_broadcast_fit(&c->jobs[i], i);
     return status;
 }
 

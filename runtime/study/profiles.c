@@ -6,6 +6,7 @@
 #include <math.h>
 #include <string.h>
 
+#include "runtime/base/agree.h"
 #include "runtime/base/clock.h"
 #include "runtime/base/nearest.h"
 #include "runtime/study/fitting.h"
@@ -67,16 +68,6 @@ rd_status rd_job_choose_profiles(rd_job *job) {
     return RD_OK;
 }
 
-/* Gives every member the leader's numbers. */
-static void broadcast(const rd_job *job, double *numbers, size_t count) {
-    const rd_team *team = job->options->team;
-    if (!team)
-        return;
-    if (!rd_is_leader(job->options))
-        memset(numbers, 0, count * sizeof *numbers);
-    team->merge(numbers, count);
-}
-
 static void set_threshold(const rd_job *job, rd_profile *profile) {
     const rd_uncertainty *uncertainty = &job->result->uncertainty;
     int j = 0;
@@ -87,8 +78,8 @@ static void set_threshold(const rd_job *job, rd_profile *profile) {
         profile->rise = fmax(interval->rise, least_rise);
         profile->standard_error = uncertainty->obstacle ? INFINITY : interval->standard_error;
     }
-    broadcast(job, &profile->rise, 1);
-    broadcast(job, &profile->standard_error, 1);
+    rd_team_take_from(job->options->team, 0, &profile->rise, 1);
+    rd_team_take_from(job->options->team, 0, &profile->standard_error, 1);
 }
 
 static rd_status on_progress(void *context, const char *phase, const rd_fit_state *state,
@@ -138,8 +129,8 @@ static rd_status follow(rd_job *job, double *values, bool *has_improved) {
     for (int i = 0; i < result->profile_count; i++)
         set_threshold(job, &result->profiles[i]);
     /* Members that stopped at a limit of time have ended at different points. */
-    broadcast(job, state->values, value_count);
-    broadcast(job, &state->objective, 1);
+    rd_team_take_from(job->options->team, 0, state->values, value_count);
+    rd_team_take_from(job->options->team, 0, &state->objective, 1);
     memcpy(values, state->values, value_count * sizeof *values);
 
     rd_fit_options options = rd_job_fit_options(job, job->options->team);

@@ -7,6 +7,7 @@
 #include <stddef.h>
 
 #include "runtime/base/error.h"
+#include "runtime/base/team.h"
 
 typedef enum { RD_METHOD_AUTO, RD_METHOD_IMPLICIT } rd_method;
 
@@ -17,6 +18,9 @@ typedef struct {
     size_t memory; /* bytes for the adjoint's checkpoints, or for a Jacobian of the residuals */
     int threads;
     const atomic_int *interrupt; /* work ends with RD_INTERRUPTED soon after this is non-zero */
+    /* Null, or processes that share out the experiments. All must then ask for the same
+     * evaluations, in the same order. */
+    const rd_team *team;
     /* In place of the registered kinds of term, such as their reference versions. A null ends them.
      */
     const struct rd_term_kind *const *terms;
