@@ -15,10 +15,13 @@
 #include "runtime/geometry/chebyshev.h"
 
 /* The width of the first blur, in pixels. */
-static const double finest_width = 0.7;
+static const double finest_width = 1;
+/* A plain blur takes a part of even the longest waves, which would be lost with a band that is all
+ * noise. So what it takes is blurred again and given back, to this order. */
+enum { BAND_ORDER = 3 };
 /* Of a band's window, in widths of its blur. The noise varies less, and gets a wider one. */
-static const double window_widths = 3;
-static const double noise_window_widths = 5;
+static const double window_widths = 2;
+static const double noise_window_widths = 4;
 /* A window holds some twenty independent values, so noise alone often gives this much power. */
 static const double chance_excess = 1.7;
 /* Coarser bands have few values. They are kept whole, and so is all beyond a band that is this far
@@ -35,15 +38,25 @@ typedef struct {
     rd_pool pool;
 } blurring;
 
-/* The fields are distinct. */
-static void blur(blurring *b, double width, const double *in, double *out) {
+/* With G a Gaussian blur, applies 1 − (1 − G)^order. The fields are distinct. */
+static void blur(blurring *b, double width, int order, const double *in, double *out) {
     const double a = width * width / 2 * b->grid->radius / 2;
-    double *coefficients = RD_NEW(&b->pool, double, rd_bessel_room(a));
-    double *slopes = RD_NEW(&b->pool, double, rd_bessel_room(a));
+    const int room = rd_bessel_room(order * a);
+    double *sum = RD_NEW(&b->pool, double, room);
+    double *term = RD_NEW(&b->pool, double, room);
+    double *slopes = RD_NEW(&b->pool, double, room);
     if (b->pool.failed)
         return;
-    const int degree = rd_chebyshev_exponential(a, series_error, coefficients, slopes);
-    rd_chebyshev_apply(b->grid, 1, coefficients, degree, in, out, b->work);
+    int degree = 1;
+    double binomial = -1;
+    for (int k = 1; k <= order; k++) {
+        const int own = rd_chebyshev_exponential(k * a, series_error, term, slopes);
+        binomial *= -(order + 1.0 - k) / k;
+        rd_add_multiple((size_t)own + 1, binomial, term, sum);
+        if (own > degree)
+            degree = own;
+    }
+    rd_chebyshev_apply(b->grid, 1, sum, degree, in, out, b->work);
 }
 
 /* An image, as its bands are taken off. */
@@ -62,7 +75,7 @@ static pyramid begin_pyramid(blurring *b, const double *image) {
 /* Returns the band's power over the whole domain. */
 static double take_band(blurring *b, pyramid p, double width) {
     memcpy(p.band, p.rest, sizeof *p.band * b->count);
-    blur(b, width, p.band, p.rest);
+    blur(b, width, BAND_ORDER, p.band, p.rest);
     rd_add_multiple(b->count, -1, p.rest, p.band);
     return rd_dot(b->count, p.band, p.band);
 }
@@ -70,7 +83,7 @@ static double take_band(blurring *b, pyramid p, double width) {
 static void measure_power(blurring *b, pyramid p, double window, double *scratch) {
     for (size_t i = 0; i < b->count; i++)
         scratch[i] = p.band[i] * p.band[i];
-    blur(b, window, scratch, p.power);
+    blur(b, window, 1, scratch, p.power);
 }
 
 /* Wiener's factor where the signal is clear, falling to 0 at the excess that chance gives. */

@@ -6,7 +6,9 @@
 #include <math.h>
 #include <string.h>
 
-enum { RADIUS = 8, TAPS = 2 * RADIUS };
+#include "runtime/base/parallel.h"
+
+enum { RADIUS = RD_SHIFT_RADIUS, TAPS = 2 * RADIUS };
 
 static double sinc(double x) {
     return x == 0 ? 1 : sin(M_PI * x) / (M_PI * x);
@@ -24,25 +26,29 @@ static void find_taps(double part, double taps[TAPS]) {
         taps[k] /= sum;
 }
 
-static int mirror(int index, int count) {
-    if (index >= 0 && index < count)
-        return index;
-    const int period = 2 * count;
-    const int turn = (index % period + period) % period;
-    return turn < count ? turn : period - 1 - turn;
+RD_INLINE void add_multiple(size_t count, double factor, const double *x, double *y) {
+#pragma omp simd
+    for (size_t i = 0; i < count; i++)
+        y[i] += factor * x[i];
 }
 
 /* Of `count` entries, each of `width` numbers. */
-static void shift_line(const double taps[TAPS], int whole, int count, size_t width,
-                       const double *in, double *out) {
+RD_VECTORISED static void shift_line(const double taps[TAPS], int whole, int count, size_t width,
+                                     const double *in, double *out) {
     memset(out, 0, sizeof *out * width * (size_t)count);
-    for (int i = 0; i < count; i++)
-        for (int k = 0; k < TAPS; k++) {
-            const double *from = in + (size_t)mirror(i + whole + k + 1 - RADIUS, count) * width;
-            double *to = out + (size_t)i * width;
-            for (size_t j = 0; j < width; j++)
-                to[j] += taps[k] * from[j];
+    for (int k = 0; k < TAPS; k++) {
+        const int offset = whole + k + 1 - RADIUS;
+        for (int i = 0; i < count;) {
+            /* Entries whose source needs no mirror go together. */
+            const int from = rd_mirror(i + offset, count);
+            int run = 1;
+            if (from == i + offset)
+                run = count - (offset > 0 ? from : i);
+            add_multiple(width * (size_t)run, taps[k], in + (size_t)from * width,
+                         out + (size_t)i * width);
+            i += run;
         }
+    }
 }
 
 void rd_shift_image(const int size[3], const double shift[3], double *image, double *scratch) {

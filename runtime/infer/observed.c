@@ -24,6 +24,7 @@ static rd_observed describe(const rd_problem *problem, int e, int index, size_t 
     rd_observed observed = {.experiment = e,
                             .index = index,
                             .name = observation->spec.label,
+                            .model_text = observation->spec.model->text,
                             .place = observation->spec.place,
                             .frame_count = observation->frame_count,
                             .fitted_count = observation->fitted_count,

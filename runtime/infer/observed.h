@@ -9,6 +9,7 @@
 typedef struct {
     int experiment, index;
     const char *name; /* with that of its experiment, if that has one */
+    const char *model_text;
     rd_place place;
     int frame_count, fitted_count; /* the frames from `fitted_count` on are held out */
     const double *time;            /* per frame */

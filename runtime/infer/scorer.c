@@ -44,6 +44,7 @@ rd_scorer *rd_scorer_create(const rd_problem *problem, int experiment, rd_pool *
             scored->seed = RD_NEW(pool, double, rd_most_points(e, observation));
         rd_persistence_create(&scored->persistence, e, observation, pool);
     }
+    self->residual_count += e->added_residuals;
     return pool->failed ? NULL : self;
 }
 

@@ -225,7 +225,8 @@ void rd_describe_residuals(json_t *result, const rd_residuals *residuals) {
         json_t *correlation = rd_json_child(record, "correlation");
         rd_json_set_number(correlation, "space", rd_correlation(sums.space));
         rd_json_set_number(correlation, "time", rd_correlation(sums.time));
-        rd_json_set_number(correlation, "clumping", rd_group_clumping(&residuals->groups[g]));
+        rd_json_set_number(correlation, "clumping",
+                           rd_group_clumping(&residuals->groups[g], residuals->group_count));
         describe_frames(record, &residuals->groups[g]);
     }
 }

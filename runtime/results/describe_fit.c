@@ -48,6 +48,8 @@ static void describe_interval(json_t *record, const rd_interval *interval, bool 
     rd_json_set(record, "ci95", is_available ? rd_json_numbers(ends, 2) : json_null());
     rd_json_set(record, "standard_error",
                 is_available ? rd_json_number(interval->standard_error) : json_null());
+    if (is_available && interval->widening > 1)
+        rd_json_set_number(record, "widening", interval->widening);
     rd_json_set(record, "identifiable",
                 is_available ? json_boolean(interval->is_identifiable) : json_null());
 }

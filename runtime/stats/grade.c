@@ -7,6 +7,7 @@
 #include <math.h>
 
 #include "runtime/stats/misfit.h"
+#include "runtime/stats/movie_grade.h"
 #include "runtime/stats/wording.h"
 
 /* The correlation of neighbours is about the part of the residuals that is not noise. Up to the
@@ -27,6 +28,10 @@ static const double telling_baseline = 1.6;
 
 static double rms(rd_misfit misfit) {
     return sqrt(misfit.squares / fmax(1, (double)misfit.points));
+}
+
+static rd_grade worse(rd_grade a, rd_grade b) {
+    return a > b ? a : b;
 }
 
 static bool has_fields(const rd_evidence *evidence) {
@@ -85,13 +90,18 @@ static rd_grade grade_sound_residuals(const rd_evidence *evidence, rd_notes *ver
                                              : "The model explains the data";
     bool all_stated = true;
     bool all_exact = true;
+    bool all_learnt = true;
     for (int g = 0; g < residuals->group_count; g++) {
         all_stated &= residuals->groups[g].observed.has_stated_noise;
+        all_learnt &= rd_has_learnt_misfit(evidence, g);
         all_exact &= rd_is_exact(evidence, rd_group_fitted(&residuals->groups[g]));
     }
     const rd_sums sums = rd_residuals_fitted(residuals);
     if (all_exact) {
         rd_say(verdict, "%s, to the accuracy of the solver.", claim);
+    } else if (all_learnt) {
+        rd_say(verdict, "%s: it leaves nothing but the noise that differs from frame to frame.",
+               claim);
     } else if (all_stated) {
         rd_say(verdict,
                "%s: the residuals are %.2f times the stated noise, with no pattern to worry about.",
@@ -123,9 +133,11 @@ static rd_grade grade_residuals(const rd_evidence *evidence, rd_notes *verdict) 
     const rd_excess excess = rd_find_excess(evidence);
     if (excess.group)
         return grade_excess(evidence, excess, pattern.group != NULL, verdict);
+    rd_grade by_movies = RD_CONSISTENT;
+    const bool has_leftover = rd_grade_leftover(evidence, verdict, &by_movies);
     if (casts_doubt(pattern))
-        return grade_pattern(evidence, pattern, verdict);
-    return grade_sound_residuals(evidence, verdict);
+        return worse(by_movies, grade_pattern(evidence, pattern, verdict));
+    return has_leftover ? by_movies : grade_sound_residuals(evidence, verdict);
 }
 
 static rd_grade grade_poor_prediction(const rd_evidence *evidence, const char *errors,
@@ -170,7 +182,10 @@ static rd_grade grade_prediction(const rd_evidence *evidence, rd_notes *verdict)
 }
 
 rd_grade rd_grade_model(const rd_evidence *evidence, rd_notes *verdict) {
+    if (rd_judge_motion(evidence, verdict)) {
+        rd_say(verdict, "Until then, the movie speaks neither for the network nor against it.");
+        return RD_UNDECIDED;
+    }
     const rd_grade by_residuals = grade_residuals(evidence, verdict);
-    const rd_grade by_prediction = grade_prediction(evidence, verdict);
-    return by_prediction > by_residuals ? by_prediction : by_residuals;
+    return worse(by_residuals, grade_prediction(evidence, verdict));
 }

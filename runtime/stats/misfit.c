@@ -3,6 +3,7 @@
 #include <assert.h>
 #include <math.h>
 
+#include "runtime/stats/movie_grade.h"
 #include "runtime/stats/wording.h"
 
 /* Residuals are exact within this many tolerances of the data's variation, or this part of it, for
@@ -23,8 +24,39 @@ bool rd_is_exact(const rd_evidence *evidence, rd_sums sums) {
                                 squared_rounding * sums.data_squares);
 }
 
-static double correlation_that_matters(rd_pairs pairs) {
-    return rd_is_correlated(pairs) ? rd_correlation(pairs) : 0;
+static double correlation_that_matters(rd_pairs pairs, int tests) {
+    return rd_is_correlated(pairs, tests) ? rd_correlation(pairs) : 0;
+}
+
+static bool can_have_pattern(const rd_evidence *evidence, int g, rd_sums sums) {
+    const bool is_harmless =
+        evidence->residuals->groups[g].observed.has_stated_noise &&
+        sums.standard_squares < harmless_size * harmless_size * (double)sums.points;
+    return !is_harmless && !rd_is_exact(evidence, sums) && !rd_has_learnt_misfit(evidence, g);
+}
+
+/* Each group counts by its pairs, whatever its units. */
+static void add_standardised(rd_pairs *total, rd_pairs part) {
+    if (!(part.squares > 0))
+        return;
+    total->count += part.count;
+    total->products += (double)part.count * part.products / part.squares;
+    total->squares += (double)part.count;
+}
+
+rd_residual_pattern rd_common_pattern(const rd_evidence *evidence) {
+    rd_pairs space = {0}, time = {0};
+    for (int g = 0; g < evidence->residuals->group_count; g++) {
+        const rd_residual_group *group = &evidence->residuals->groups[g];
+        const rd_sums sums = rd_group_fitted(group);
+        if (!group->observed.is_table || !can_have_pattern(evidence, g, sums))
+            continue;
+        add_standardised(&space, sums.space);
+        add_standardised(&time, sums.time);
+    }
+    return (rd_residual_pattern){.space = correlation_that_matters(space, 1),
+                                 .time = correlation_that_matters(time, 1),
+                                 .clumping = 1};
 }
 
 static bool is_stronger(rd_residual_pattern a, rd_residual_pattern b) {
@@ -32,19 +64,35 @@ static bool is_stronger(rd_residual_pattern a, rd_residual_pattern b) {
     return lead > 0 || (lead == 0 && a.clumping > b.clumping);
 }
 
+/* A group takes the common correlation only as far as its own residuals bear that out. */
+static double own_correlation(rd_pairs pairs, int tests, double common) {
+    if (rd_is_correlated(pairs, tests))
+        return rd_correlation(pairs);
+    return rd_correlation(pairs) > 0 ? fmin(common, rd_correlation(pairs)) : 0;
+}
+
+rd_residual_pattern rd_group_pattern(const rd_evidence *evidence, int group,
+                                     rd_residual_pattern common) {
+    const rd_residual_pattern none = {.clumping = 1};
+    const rd_residual_group *own = &evidence->residuals->groups[group];
+    const rd_sums sums = rd_group_fitted(own);
+    if (!can_have_pattern(evidence, group, sums))
+        return none;
+    const int tests = evidence->residuals->group_count;
+    if (!own->observed.is_table)
+        common = none;
+    const rd_residual_pattern found = {.group = own,
+                                       .space = own_correlation(sums.space, tests, common.space),
+                                       .time = own_correlation(sums.time, tests, common.time),
+                                       .clumping = rd_group_clumping(own, tests)};
+    return is_stronger(found, none) ? found : none;
+}
+
 rd_residual_pattern rd_find_pattern(const rd_evidence *evidence) {
+    const rd_residual_pattern common = rd_common_pattern(evidence);
     rd_residual_pattern strongest = {.clumping = 1};
     for (int g = 0; g < evidence->residuals->group_count; g++) {
-        const rd_residual_group *group = &evidence->residuals->groups[g];
-        const rd_sums sums = rd_group_fitted(group);
-        const bool is_harmless = group->observed.has_stated_noise &&
-                                 evidence->uncertainty->noise[g].estimate < harmless_size;
-        if (is_harmless || rd_is_exact(evidence, sums))
-            continue;
-        const rd_residual_pattern found = {.group = group,
-                                           .space = correlation_that_matters(sums.space),
-                                           .time = correlation_that_matters(sums.time),
-                                           .clumping = rd_group_clumping(group)};
+        const rd_residual_pattern found = rd_group_pattern(evidence, g, common);
         if (is_stronger(found, strongest))
             strongest = found;
     }

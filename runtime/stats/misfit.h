@@ -14,6 +14,14 @@ typedef struct {
     double clumping;
 } rd_residual_pattern;
 
+/* The correlations of all groups together, with no group. Many short curves can show what none of
+ * them does alone. */
+rd_residual_pattern rd_common_pattern(const rd_evidence *evidence);
+
+/* Of one group, given the common one. Images whose noise is learnt have none. */
+rd_residual_pattern rd_group_pattern(const rd_evidence *evidence, int group,
+                                     rd_residual_pattern common);
+
 /* That of the group with the strongest. */
 rd_residual_pattern rd_find_pattern(const rd_evidence *evidence);
 

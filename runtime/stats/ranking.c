@@ -10,6 +10,7 @@
 #include "runtime/infer/likelihood.h"
 #include "runtime/stats/distributions.h"
 #include "runtime/stats/misfit.h"
+#include "runtime/stats/movie_grade.h"
 #include "runtime/stats/wording.h"
 
 /* Odds of 20 to 1. */
@@ -65,7 +66,9 @@ static void score(rd_rival *rival, const rd_rival *reference, bool knows_noise) 
         .is_as_stated = knows_noise,
         .total_weight = sums.measure,
         .least_squares = evidence->tolerance * evidence->tolerance * rd_data_variation(sums)};
-    const double deviance = rd_deviance(evidence->outcome, reference->evidence.outcome, assumption);
+    double deviance = rival->deviance;
+    if (isnan(deviance))
+        deviance = rd_deviance(evidence->outcome, reference->evidence.outcome, assumption);
     const double unknowns = count_unknowns(rival) + !knows_noise;
     rival->aic = deviance + 2 * unknowns;
     rival->bic = deviance + log((double)sums.points) * unknowns;
@@ -86,7 +89,8 @@ static bool judge_by_criteria(const rd_rival *best, const rd_rival *next, rd_not
     const int extra = count_unknowns(next) - count_unknowns(best);
     const double deviance_lead = lead - extra * log(n);
     /* The lead in BIC if there were only as many points as are independent. */
-    const double redundancy = rd_redundancy(rd_find_pattern(&best->evidence));
+    const double redundancy = fmax(rd_redundancy(rd_find_pattern(&best->evidence)),
+                                   fmax(best->redundancy, next->redundancy));
     const double fair_lead = deviance_lead / redundancy + extra * log(n / redundancy);
     if (extra > 0 && deviance_lead < decisive_bic * redundancy) {
         const char *noun = extra == 1 ? "unknown" : "unknowns";
@@ -99,7 +103,7 @@ static bool judge_by_criteria(const rd_rival *best, const rd_rival *next, rd_not
     }
     if (fair_lead >= decisive_bic) {
         rd_say(verdict,
-               "The data clearly favour %s over %s (ΔBIC %.1f, ΔAIC %.1f): its residuals are %.3g "
+               "The data clearly favour %s over %s (ΔBIC %.1f, ΔAIC %.1f): its residuals are %.4g "
                "times as large.",
                best->name, next->name, lead, aic_lead,
                relative_residuals(best->evidence.outcome, next->evidence.outcome));
@@ -206,6 +210,11 @@ static bool judge_order(const rd_rival *rivals, int count, const int *order, boo
                 judge_pair(best, next, is_by_holdout, verdict);
             return false;
         }
+    if (rd_judge_motion(&best->evidence, verdict)) {
+        rd_say(verdict,
+               "Until then the ranking means nothing, since a wrong network can mimic motion.");
+        return false;
+    }
     const bool is_decisive = judge_pair(best, next, is_by_holdout, verdict);
     if (best->grade == RD_INCONSISTENT)
         rd_say(

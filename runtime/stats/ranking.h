@@ -8,6 +8,11 @@ typedef struct {
     const char *name;
     rd_evidence evidence;
     rd_grade grade;
+    /* Where movies are weighted, all rivals are scored under one weighting. These are then twice
+     * its negative log-likelihood, and the factor by which misfit multiplies the variance of a
+     * difference in that. Else they are NaN. */
+    double deviance, redundancy;
+
     /* From rd_rank. NaN where they do not apply. */
     double aic, bic, holdout_rms;
 } rd_rival;

@@ -51,6 +51,10 @@ rd_status rd_residuals_create(rd_residuals *residuals, const rd_problem *problem
             .frames = RD_NEW(pool, rd_sums, list[g].frame_count),
             .tile_count = tiles,
             .tiles = RD_NEW(pool, rd_tile, (size_t)tiles * list[g].frame_count)};
+        if (keep_measures && list[g].is_table && !list[g].has_stated_noise)
+            residuals->groups[g].rows =
+                RD_NEW(pool, rd_row_fit,
+                       list[g].frame_start[list[g].fitted_count] - list[g].frame_start[0]);
         residuals->first_group[list[g].experiment + 1]++;
         if (longest_frame(&list[g]) > longest)
             longest = longest_frame(&list[g]);
@@ -91,6 +95,9 @@ static rd_status take_comparison(void *context, int experiment, int observation,
     rd_sums sums = {0};
     for (int i = 0; i < count; i++) {
         standardised[i] = NAN;
+        if (group->rows && keeps_measures)
+            group->rows[first - rd_group_begin(group) + (size_t)i] =
+                (rd_row_fit){model[i], weight[i] > 0 ? model[i] - data[i] : NAN};
         if (!(weight[i] > 0))
             continue;
         const double residual = model[i] - data[i];
@@ -181,14 +188,15 @@ double rd_correlation(rd_pairs pairs) {
     return pairs.products / pairs.squares;
 }
 
-bool rd_is_correlated(rd_pairs pairs) {
-    const double by_chance = chance_correlation / sqrt((double)pairs.count);
+bool rd_is_correlated(rd_pairs pairs, int tests) {
+    const double errors = sqrt(chance_correlation * chance_correlation + 2 * log(tests));
+    const double by_chance = errors / sqrt((double)pairs.count);
     return rd_correlation(pairs) > fmax(notable_correlation, by_chance);
 }
 
 /* A block is one tile over a run of frames. For independent residuals, its squared sum is on
  * average the sum of its squares. */
-static double clumping_over(const rd_residual_group *group, int run) {
+static double clumping_over(const rd_residual_group *group, int run, int tests) {
     const int frames = group->observed.fitted_count;
     double squared_sums = 0, squares = 0, fourths = 0;
     for (int first = 0; first < frames; first += run)
@@ -205,13 +213,13 @@ static double clumping_over(const rd_residual_group *group, int run) {
     const double ratio = squared_sums / squares;
     const double blocks = squares * squares / fourths; /* as many of equal size would count alike */
     const bool is_clumped = ratio > notable_clumping && blocks >= FEWEST_TERMS &&
-                            rd_chi_square_tail(ratio * blocks, blocks) < chance_of_clumping;
+                            rd_chi_square_tail(ratio * blocks, blocks) < chance_of_clumping / tests;
     return is_clumped ? ratio : 1;
 }
 
-double rd_group_clumping(const rd_residual_group *group) {
+double rd_group_clumping(const rd_residual_group *group, int tests) {
     double worst = 1;
     for (long run = 1; run / RUN_FACTOR < group->observed.fitted_count; run *= RUN_FACTOR)
-        worst = fmax(worst, clumping_over(group, (int)run));
+        worst = fmax(worst, clumping_over(group, (int)run, tests));
     return worst;
 }

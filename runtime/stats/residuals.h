@@ -20,10 +20,15 @@ typedef struct {
     uint64_t data_hash, weight_hash; /* the same in whatever order the points come */
 } rd_sums;
 
+typedef struct {
+    double model, residual; /* the residual is NaN if the row is left out */
+} rd_row_fit;
+
 /* The residuals of one observation. */
 typedef struct {
     rd_observed observed;
     rd_sums *frames;
+    rd_row_fit *rows; /* with the measures, of the fitted rows of a table with no stated noise */
     int tile_count;
     rd_tile *tiles; /* of standardised residuals, per frame and tile */
 } rd_residual_group;
@@ -65,11 +70,12 @@ double rd_data_variation(rd_sums sums);
 
 /* NaN if there are too few pairs to tell. */
 double rd_correlation(rd_pairs pairs);
-/* Whether the correlation is both beyond chance and large enough to matter. */
-bool rd_is_correlated(rd_pairs pairs);
+/* Whether the correlation is both beyond chance and large enough to matter. Here and below,
+ * chance allows for the number of groups that are tested. */
+bool rd_is_correlated(rd_pairs pairs, int tests);
 
 /* How many times too much the residuals vary when summed over tiles and runs of frames; 1 if that
  * is within chance. This sees a faint but wide pattern, which hardly correlates neighbours. */
-double rd_group_clumping(const rd_residual_group *group);
+double rd_group_clumping(const rd_residual_group *group, int tests);
 
 #endif

@@ -6,6 +6,7 @@
 
 #include "runtime/stats/grade.h"
 #include "runtime/stats/misfit.h"
+#include "runtime/stats/noise_pattern.h"
 #include "runtime/stats/wording.h"
 
 /* How many times as many starts to advise, where only one reached the best value. */
@@ -13,6 +14,11 @@ enum { MORE_STARTS = 4 };
 
 static const rd_unknowns *unknowns_of(const rd_evidence *evidence) {
     return rd_unknowns_of(evidence->residuals->problem);
+}
+
+rd_change_sums rd_group_change(const rd_evidence *evidence, int group) {
+    const rd_learnt_noise *noise = evidence->findings ? evidence->findings[group].noise : NULL;
+    return rd_sum_change(evidence->changes, group, noise ? noise->time : 0);
 }
 
 const char *rd_combination_sentence(const rd_problem *problem, const rd_combination *combination,
@@ -84,6 +90,8 @@ static void judge_unknowns(const rd_evidence *evidence, rd_grade grade, rd_notes
         rd_say(verdict, "The data determine %s%s.",
                unknowns->number_count == 1 ? unknowns->numbers[0].name : "every unknown number",
                grade == RD_CONSISTENT ? "" : ", but only if the model is right");
+    if (uncertainty->caveat)
+        rd_say(verdict, "%s", uncertainty->caveat);
     for (int i = 0; i < uncertainty->combination_count; i++)
         rd_say(verdict, "%s",
                rd_combination_sentence(evidence->residuals->problem, &uncertainty->combinations[i],
@@ -131,22 +139,26 @@ static void warn_of_intervals(const rd_evidence *evidence, rd_notes *warnings) {
                    "%s ended on a bound; the best value may lie beyond it", bounded.names);
     if (evidence->uncertainty->obstacle && evidence->profile_count == 0)
         return;
-    const rd_residual_pattern pattern = rd_find_pattern(evidence);
-    if (pattern.group) {
-        const double factor = sqrt(rd_redundancy(pattern));
-        const int decimals = factor < 10;
-        rd_note_at(warnings, RD_WARNING, pattern.group->observed.place,
-                   "the residuals of %s are correlated %s, so the intervals are too narrow, "
-                   "perhaps by a factor of %.*f",
-                   pattern.group->observed.name, rd_describe_pattern(pattern, &warnings->pool),
-                   decimals, factor);
-    }
+    rd_warn_of_patterns(evidence, warnings);
     const rd_excess excess = rd_find_excess(evidence);
     if (excess.group)
         rd_note_at(
             warnings, RD_WARNING, excess.group->observed.place,
             "the residuals are %.3g times the stated noise; the intervals use the larger figure",
             excess.factor);
+}
+
+static void warn_of_failed_learning(const rd_evidence *evidence, rd_notes *warnings) {
+    for (int g = 0; evidence->findings && g < evidence->residuals->group_count; g++) {
+        const rd_observed *observed = &evidence->residuals->groups[g].observed;
+        if (evidence->findings[g].has_failed)
+            rd_note_at(warnings, RD_WARNING, observed->place,
+                       "the model has no finite derivative by the images behind %s, so their error "
+                       "and its noise "
+                       "are not allowed for; look for a root, a logarithm or a division of an "
+                       "image near 0",
+                       observed->name);
+    }
 }
 
 const char *rd_ending_phrase(rd_fit_ending ending) {
@@ -191,5 +203,6 @@ rd_grade rd_judge(const rd_evidence *evidence, rd_notes *verdict, rd_notes *warn
         judge_profile(evidence, &evidence->profiles[i], verdict, warnings);
     warn_of_starts(evidence->fit, warnings);
     warn_of_intervals(evidence, warnings);
+    warn_of_failed_learning(evidence, warnings);
     return grade;
 }

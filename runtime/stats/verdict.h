@@ -3,6 +3,8 @@
 #define RD_VERDICT_H
 
 #include "runtime/base/notes.h"
+#include "runtime/infer/change.h"
+#include "runtime/infer/findings.h"
 #include "runtime/stats/profile.h"
 #include "runtime/stats/uncertainty.h"
 
@@ -14,6 +16,8 @@ typedef struct {
     const rd_outcome *outcome;
     const rd_residuals *residuals;
     const rd_uncertainty *uncertainty;
+    const rd_changes *changes;
+    const rd_findings *findings; /* per group; null if the fit took its data literally */
     double tolerance;
     int profile_count;
     const rd_profile *profiles;
@@ -22,6 +26,9 @@ typedef struct {
 static inline bool rd_reached_optimum(const rd_evidence *evidence) {
     return evidence->fit->ending == RD_FIT_OPTIMUM;
 }
+
+/* Of one group. */
+rd_change_sums rd_group_change(const rd_evidence *evidence, int group);
 
 /* Adds the sentences of the verdict to `verdict`, the most important first, and what makes the
  * numbers less trustworthy to `warnings`. */

@@ -43,5 +43,7 @@ rd_status rd_job_broadcast_fit(rd_job *job, int task) {
     team->merge(state->values, job->problem->value_count);
     rd_team_take_bytes_from(team, task, fit->records,
                             (size_t)fit->record_count * sizeof *fit->records);
-    return RD_OK;
+    rd_imaging *imaging = job->result->imaging;
+    const bool ok = !imaging || rd_imaging_take_from(imaging, team, task);
+    return rd_job_agree(job, ok ? RD_OK : rd_out_of_memory(job->error));
 }

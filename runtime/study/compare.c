@@ -28,6 +28,7 @@ typedef struct {
     rd_job *jobs;
     rd_path *subfolders;
     rd_rival *rivals;
+    bool has_same_data; /* that has been shown of all the models */
     const rd_study_options *options;
     rd_result *result;
     rd_error *error;
@@ -90,6 +91,8 @@ static rd_status prepare(comparison *c) {
         c->subfolders[i] = rd_path_for_name(taken, "", name.text, "");
         rd_expect_tangents(&c->jobs[i].model->loaded);
         status = rd_job_prepare(&c->jobs[i], RD_SOLVES_PER_FIT, c->subfolders[i].text);
+        if (!status)
+            status = rd_job_begin_imaging(&c->jobs[i]);
     }
     json_decref(taken);
     return status;
@@ -101,31 +104,36 @@ static rd_status check_same_data(const comparison *c, int a, int b) {
                               &results[b].residuals, c->models[b].loaded.path, c->error);
 }
 
-/* Fills in the result's residuals, at the start. */
-static rd_status solve_roughly(rd_job *job) {
-    const rd_problem *problem = job->problem;
+/* Fills in the result's residuals, with the data as the files have them. */
+static rd_status solve_roughly(rd_job *job, const double *values) {
+    const rd_problem *problem = job->model->loaded.problem;
     rd_result *result = job->result;
     rd_solver_options solver = job->solver;
     solver.tolerance = rd_has_space(problem) ? rough_spatial_tolerance : rough_well_mixed_tolerance;
     const rd_sink sink = rd_residuals_sink(&result->residuals);
+    rd_residuals_free(&result->residuals);
     rd_status status = rd_residuals_create(&result->residuals, problem, false, job->error);
     if (!status)
         status = rd_evaluator_create(problem, &solver, &job->evaluator, job->error);
     if (!status)
-        status = rd_evaluate(job->evaluator, problem->start, &(rd_request){.sink = &sink},
-                             &result->outcome, job->error);
+        status = rd_evaluate(job->evaluator, values, &(rd_request){.sink = &sink}, &result->outcome,
+                             job->error);
     rd_job_free_evaluator(job);
     return status;
 }
 
-/* A mismatch of the data should not wait for the fits, so it is looked for at their starts. A model
- * that fails there is checked after its fit. */
-static rd_status check_data_early(const comparison *c) {
-    if (!rd_is_leader(c->options))
+/* A mismatch of the data should not wait for the fits, so it is looked for at their starts. If a
+ * model fails there, all are checked again at their estimates. */
+static rd_status check_data(comparison *c, bool at_estimates) {
+    if (!rd_is_leader(c->options) || c->has_same_data)
         return RD_OK;
+    c->has_same_data = true;
     int first = -1;
     for (int i = 0; i < c->count; i++) {
-        rd_status status = solve_roughly(&c->jobs[i]);
+        rd_job *job = &c->jobs[i];
+        rd_status status =
+            solve_roughly(job, at_estimates ? job->result->fit.state.values : job->problem->start);
+        c->has_same_data &= status == RD_OK;
         if (status == RD_NUMERICAL)
             continue;
         if (first < 0)
@@ -150,7 +158,7 @@ static rd_status take_start_as_fit(const rd_job *job) {
 }
 
 static rd_status optimise(rd_job *job, const rd_team *team) {
-    if (!rd_study_has_unknowns(job->model))
+    if (!rd_study_has_unknowns(job->model) && !job->result->imaging)
         return take_start_as_fit(job);
     rd_error *error = job->error;
     rd_status status = rd_job_optimise(job, rd_job_fit_options(job, team));
@@ -180,25 +188,77 @@ static rd_status complete_rival(const comparison *c, int i) {
     rd_job *job = &c->jobs[i];
     rd_status status = rd_job_assess(job);
     if (!status)
-        status = check_same_data(c, 0, i);
-    if (!status)
         status = rd_job_judge(job);
     if (!status && job->folder.destination)
         status = rd_model_folder_finish(&job->folder, job->result->document, c->error);
     job->result->is_complete = status == RD_OK;
-    c->rivals[i] = (rd_rival){
-        .name = job->model->name, .evidence = rd_job_evidence(job), .grade = job->result->grade};
+    c->rivals[i] = (rd_rival){.deviance = NAN,
+                              .redundancy = NAN,
+                              .name = job->model->name,
+                              .evidence = rd_job_evidence(job),
+                              .grade = job->result->grade};
     return status;
 }
 
-static rd_status complete_rivals(const comparison *c) {
+/* The one whose noise and images all are scored under: that which infers the most images, and among
+ * those fits best. −1 if no model has a weighting. */
+static int choose_reference(const comparison *c) {
+    int best = -1, most = 0;
+    for (int i = 0; i < c->count; i++) {
+        const rd_result *own = &c->result->rivals[i];
+        if (!own->findings || !rd_imaging_weighs(own->imaging))
+            continue;
+        int images = 0;
+        for (rd_inferred_image image; rd_imaging_inferred(own->imaging, 0, images, &image);)
+            images++;
+        const bool fits_better =
+            best < 0 || own->outcome.objective < c->result->rivals[best].outcome.objective;
+        if (images > most || (images == most && fits_better)) {
+            best = i;
+            most = images;
+        }
+    }
+    return best;
+}
+
+static rd_fitted fitted_model(const comparison *c, int i) {
+    return (rd_fitted){c->jobs[i].result->imaging, c->jobs[i].problem, c->jobs[i].result->values};
+}
+
+/* If some model cannot be scored so, all keep the plain sums of squares. */
+static rd_status score_under_one_weighting(const comparison *c) {
+    const int reference = choose_reference(c);
+    if (reference < 0)
+        return RD_OK;
+    const rd_job *job = &c->jobs[reference];
+    bool is_whole = true;
+    for (int i = 0; i < c->count && is_whole; i++) {
+        rd_contrast contrast = {0, 1};
+        rd_status status = RD_OK;
+        if (i != reference)
+            status = rd_imaging_contrast(fitted_model(c, reference), fitted_model(c, i),
+                                         &job->solver, &contrast, c->error);
+        if (status && status != RD_INTERRUPTED && status != RD_NUMERICAL)
+            return status;
+        is_whole = !status && !isnan(contrast.deviance);
+        c->rivals[i].deviance = 2 * job->result->fit.score.objective + contrast.deviance;
+        c->rivals[i].redundancy = contrast.redundancy;
+    }
+    for (int i = 0; i < c->count && !is_whole; i++)
+        c->rivals[i].deviance = NAN;
+    return RD_OK;
+}
+
+static rd_status complete_rivals(comparison *c) {
     rd_status status = RD_OK;
     /* The images of the first model may fill the disk, so all the states are saved before them. */
     for (int i = 0; i < c->count && !status; i++)
         status = rd_job_save_state(&c->jobs[i], &c->result->rivals[i].fit.state);
+    if (!status)
+        status = check_data(c, true);
     for (int i = 0; i < c->count && !status; i++)
         status = complete_rival(c, i);
-    return status;
+    return status ? status : score_under_one_weighting(c);
 }
 
 static void rank(const comparison *c) {
@@ -224,7 +284,7 @@ static rd_status fit_and_rank(comparison *c) {
     const rd_team *team = c->options->team;
     rd_status status = rd_team_agree(team, prepare(c), c->error);
     if (!status)
-        status = rd_team_agree(team, check_data_early(c), c->error);
+        status = rd_team_agree(team, check_data(c, false), c->error);
     if (!status)
         status = optimise_all(c);
     if (status || !rd_is_leader(c->options))

@@ -26,6 +26,8 @@ static rd_status optimise(rd_job *job, const rd_fit_state *resumed) {
     rd_status status = rd_job_prepare(job, RD_SOLVES_PER_FIT * fits, "");
     if (!status)
         status = rd_job_save_state(job, resumed);
+    if (!status)
+        status = rd_job_begin_imaging(job);
     status = rd_job_agree(job, status);
     if (status)
         return status;

@@ -10,6 +10,10 @@ enum { RD_SOLVES_PER_FIT = 100 };
 /* The optimiser's options for this model and this team, with no callback. */
 rd_fit_options rd_job_fit_options(const rd_job *job, const rd_team *team);
 
+/* Unless the fit is literal, gives the result an imaging, and turns the job to that one's problem.
+ */
+rd_status rd_job_begin_imaging(rd_job *job);
+
 /* Fills in the result's `fit`, reporting progress. A state that has been saved is saved again along
  * the way. */
 rd_status rd_job_optimise(rd_job *job, rd_fit_options options);

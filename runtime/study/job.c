@@ -5,6 +5,7 @@
 #include "runtime/base/agree.h"
 #include "runtime/base/clock.h"
 #include "runtime/results/describe.h"
+#include "runtime/results/describe_movies.h"
 #include "runtime/results/describe_study.h"
 #include "runtime/study/notes.h"
 
@@ -106,7 +107,7 @@ rd_status rd_job_prepare(rd_job *job, double solves, const char *subfolder) {
 typedef struct {
     const rd_job *job;
     int count;
-    rd_sink sinks[3]; /* the writer's, the statistics', and the caller's */
+    rd_sink sinks[4]; /* the writer's, two of the statistics, and the caller's */
     double seconds;
 } sink_list;
 
@@ -155,10 +156,12 @@ static rd_status evaluate(rd_job *job) {
     if (job->writer)
         list.sinks[list.count++] = rd_writer_sink(job->writer);
     list.sinks[list.count++] = rd_residuals_sink(&result->residuals);
+    if (result->changes)
+        list.sinks[list.count++] = rd_changes_sink(result->changes);
     if (job->options->sink)
         list.sinks[list.count++] = *job->options->sink;
     const rd_sink sink = {.context = &list, .state = send_state, .comparison = send_comparison};
-    const rd_request request = {.gradient = result->gradient, .sink = &sink};
+    const rd_request request = {.gradient = result->gradient, .sink = &sink, .is_unweighted = true};
 
     /* An interrupted fit still owes its best values a result, so this solve ignores the flag. */
     rd_solver_options solver = job->solver;
@@ -189,6 +192,7 @@ static void describe_solve(const rd_job *job) {
     rd_json_set(result->document, "evaluations", json_integer(evaluations));
     rd_describe_values(result->document, job->problem, result->values, result->gradient);
     rd_describe_residuals(result->document, &result->residuals);
+    rd_describe_likelihood(result->document, &result->residuals, &result->outcome, NULL);
 }
 
 rd_status rd_job_solve(rd_job *job, const double *values, bool with_gradient) {
@@ -199,6 +203,8 @@ rd_status rd_job_solve(rd_job *job, const double *values, bool with_gradient) {
     rd_uncertainty_free(&result->uncertainty);
     memcpy(result->values, values, problem->value_count * sizeof *values);
     result->gradient = with_gradient ? RD_NEW(&result->pool, double, problem->value_count) : NULL;
+    if (follows_fit(job) && !result->changes)
+        result->changes = rd_changes_create(problem, &result->pool);
     if (result->pool.failed)
         return rd_out_of_memory(job->error);
 

@@ -68,6 +68,28 @@ rd_status rd_job_choose_profiles(rd_job *job) {
     return RD_OK;
 }
 
+/* The J that the fit minimised. With a weighting, that is not the one that it reports. */
+static double *minimised_objective(const rd_job *job) {
+    rd_fit_result *fit = &job->result->fit;
+    return rd_imaging_weighs(job->result->imaging) ? &fit->score.objective : &fit->state.objective;
+}
+
+/* Brings the profiles to the reported J, in proportion, or where the noise varies by a shift. */
+static void restate_profiles(const rd_job *job) {
+    const rd_result *result = job->result;
+    const double minimised = *minimised_objective(job), reported = result->fit.state.objective;
+    if (minimised == reported)
+        return;
+    const double ratio = rd_normaliser_varies(job->problem) ? 1 : reported / minimised;
+    for (rd_profile *profile = result->profiles; profile < result->profiles + result->profile_count;
+         profile++) {
+        profile->rise *= ratio;
+        for (rd_walk *walk = profile->walks; walk < profile->walks + 2; walk++)
+            for (int i = 0; i < walk->count; i++)
+                walk->objective[i] = reported + ratio * (walk->objective[i] - minimised);
+    }
+}
+
 static void set_threshold(const rd_job *job, rd_profile *profile) {
     const rd_uncertainty *uncertainty = &job->result->uncertainty;
     int j = 0;
@@ -95,13 +117,14 @@ static rd_status on_progress(void *context, const char *phase, const rd_fit_stat
 static void adopt_better_fit(const rd_job *job, const rd_fit_result *better) {
     rd_result *result = job->result;
     rd_fit_state *state = &result->fit.state;
-    if (better->state.objective < state->objective - result->profiles[0].rise)
+    double *objective = minimised_objective(job);
+    if (better->state.objective < *objective - result->profiles[0].rise)
         rd_note_at(&result->notes, RD_WARNING, (rd_place){0},
                    "a profile led to a better optimum than the fit had found (J = %.6g against "
                    "%.6g), and the result is for that one",
-                   better->state.objective, state->objective);
+                   better->state.objective, *objective);
     memcpy(state->values, better->state.values, job->problem->value_count * sizeof(double));
-    state->objective = better->state.objective;
+    *objective = better->state.objective;
     state->evaluations += better->state.evaluations;
     result->fit.ending = better->ending;
     result->fit.failure = better->failure;
@@ -113,7 +136,7 @@ static rd_status fit_again(rd_job *job, const double *start) {
     options.start = start;
     rd_fit_result again = {0};
     rd_status status = rd_job_agree(job, rd_fit(job->problem, &options, &again, job->error));
-    if (!status && again.state.objective < job->result->fit.state.objective)
+    if (!status && again.state.objective < *minimised_objective(job))
         adopt_better_fit(job, &again);
     rd_fit_result_free(&again);
     if (status)
@@ -130,7 +153,7 @@ static rd_status follow(rd_job *job, double *values, bool *has_improved) {
         set_threshold(job, &result->profiles[i]);
     /* Members that stopped at a limit of time have ended at different points. */
     rd_team_take_from(job->options->team, 0, state->values, value_count);
-    rd_team_take_from(job->options->team, 0, &state->objective, 1);
+    rd_team_take_from(job->options->team, 0, minimised_objective(job), 1);
     memcpy(values, state->values, value_count * sizeof *values);
 
     rd_fit_options options = rd_job_fit_options(job, job->options->team);
@@ -138,8 +161,8 @@ static rd_status follow(rd_job *job, double *values, bool *has_improved) {
     options.context = job;
     const double start = rd_seconds();
     rd_status status =
-        rd_follow_profiles(job->problem, &options, values, state->objective, result->profiles,
-                           result->profile_count, has_improved, job->error);
+        rd_follow_profiles(job->problem, &options, values, *minimised_objective(job),
+                           result->profiles, result->profile_count, has_improved, job->error);
     rd_job_record_time(job, "profile", start);
     return status;
 }
@@ -161,6 +184,8 @@ rd_status rd_job_follow_profiles(rd_job *job) {
                    "the profiles were interrupted, and the result holds the fit alone");
         return RD_OK;
     }
+    if (!status)
+        restate_profiles(job);
     if (!status && has_improved)
         rd_note_at(&result->notes, RD_WARNING, (rd_place){0},
                    "the profiles keep finding lower values of J than the fit, so their intervals "

@@ -60,6 +60,7 @@ void rd_result_free(rd_result *result) {
         rd_result_free(&result->rivals[i]);
     rd_residuals_free(&result->residuals);
     rd_uncertainty_free(&result->uncertainty);
+    rd_imaging_free(result->imaging);
     rd_fit_result_free(&result->fit);
     rd_notes_free(&result->notes);
     json_decref(result->document);

@@ -9,6 +9,7 @@
 #ifndef RD_STUDY_H
 #define RD_STUDY_H
 
+#include "runtime/imaging/imaging.h"
 #include "runtime/results/destination.h"
 #include "runtime/stats/verdict.h"
 #include "runtime/study/model.h"
@@ -68,7 +69,10 @@ struct rd_result {
     rd_residuals residuals;
 
     /* Of a fit. */
+    rd_imaging *imaging; /* null if it observes no image, or is literal */
     rd_fit_result fit;
+    rd_changes *changes;
+    const rd_findings *findings; /* per group of the residuals, or null */
     rd_uncertainty uncertainty;
     int profile_count;
     rd_profile *profiles;

@@ -1,0 +1,12 @@
+/* One round of learning about a specimen, at the present values of the unknowns. */
+#ifndef RD_LEARN_H
+#define RD_LEARN_H
+
+#include "runtime/imaging/specimen.h"
+#include "runtime/integrate/contract/options.h"
+
+/* Brings its inferred images, its shifts, its noise and its weighting up to date. */
+rd_status rd_learn_specimen(rd_specimen *specimen, const double *values,
+                            const rd_solver_options *solver, rd_error *error);
+
+#endif

@@ -1,0 +1,253 @@
+/* Whitened noise has the same power, 1, in every coefficient of an orthonormal basis. Misfit is
+ * smooth, and gathers in the Haar coefficients that are coarse in space or in time. So each corner
+ * of the coarse scales is tested for excess power.
+ *
+ * An estimate, too, depends mostly on coarse coefficients. Where there is misfit, the square of
+ * each of them stands for its variance. That is White's sandwich (Econometrica 48, 1980), in a
+ * basis where the errors are nearly independent; and it knows where and when the misfit lies. */
+#include "runtime/imaging/leftover.h"
+
+#include <math.h>
+#include <string.h>
+
+#include "runtime/base/blas.h"
+#include "runtime/geometry/haar.h"
+
+/* The learnt noise is seldom right to better than this factor in variance, at every scale. */
+static const double allowance = 1.2;
+/* In standard deviations. Noise passes this in some corner about once in a few hundred movies. */
+static const double clear_excess = 3.7;
+/* The fastest changes show a scale's own noise, if it has this many. */
+enum { FEWEST_FOR_BASELINE = 50 };
+enum { FEWEST_FRAMES = 3 };
+
+typedef struct {
+    double count, squares;
+} band;
+
+struct rd_spectrum {
+    rd_haar space, time;
+    bool is_significant;
+    band *bands;  /* by level in time, and then in space */
+    float *power; /* the square of each coefficient */
+    double *work;
+};
+typedef struct rd_spectrum spectrum;
+
+static spectrum *create_spectrum(rd_specimen *specimen, const rd_movie *movie) {
+    rd_pool *pool = &specimen->pool;
+    const size_t size = (size_t)movie->stretch->frames * (size_t)specimen->slots;
+    spectrum *self = RD_NEW(pool, spectrum, 1);
+    bool *is_chosen = RD_NEW(pool, bool, specimen->slots);
+    if (pool->failed)
+        return NULL;
+    for (int slot = 0; slot < specimen->slots; slot++)
+        is_chosen[slot] = movie->is_chosen[slot] != 0;
+    if (!rd_haar_on_grid(&self->space, specimen->grid, is_chosen, pool) ||
+        !rd_haar_on_line(&self->time, movie->stretch->frames, pool))
+        return NULL;
+    self->bands = RD_NEW(pool, band, self->space.level_count * self->time.level_count);
+    self->power = RD_NEW(pool, float, size);
+    self->work = RD_NEW(pool, double, size);
+    return pool->failed ? NULL : self;
+}
+
+/* Into the spectrum's `work`. */
+static void transform(const spectrum *self, const rd_stretch *stretch, const double *rows) {
+    const size_t count = (size_t)stretch->count;
+    memcpy(self->work, rows + stretch->first, sizeof *rows * count * (size_t)stretch->frames);
+    for (int frame = 0; frame < stretch->frames; frame++)
+        rd_haar_transform(&self->space, self->work + (size_t)frame * count, 1);
+    rd_haar_transform(&self->time, self->work, count);
+}
+
+static band *band_at(const spectrum *self, int time_level, int space_level) {
+    return &self->bands[time_level * self->space.level_count + space_level];
+}
+
+static void sum_bands(const spectrum *self, const rd_stretch *stretch) {
+    memset(self->bands, 0,
+           sizeof(band) * (size_t)self->space.level_count * (size_t)self->time.level_count);
+    size_t at = 0;
+    for (int frame = 0; frame < stretch->frames; frame++)
+        for (int slot = 0; slot < stretch->count; slot++, at++) {
+            self->power[at] = (float)(self->work[at] * self->work[at]);
+            if (self->space.level[slot] < 0)
+                continue;
+            band *own = band_at(self, self->time.level[frame], self->space.level[slot]);
+            own->count++;
+            own->squares += self->power[at];
+        }
+}
+
+/* The levels from these on, in time and in space. */
+typedef struct {
+    int time, space;
+    double count, expected, squares, deviations;
+} corner;
+
+/* Wilson and Hilferty's normal form of χ². */
+static double deviations_of(double ratio, double degrees) {
+    const double variance = 2 / (9 * degrees);
+    return (cbrt(ratio) - 1 + variance) / sqrt(variance);
+}
+
+static corner measure_corner(const spectrum *self, const double *baseline, int time, int space) {
+    corner c = {.time = time, .space = space};
+    for (int k = time; k < self->time.level_count; k++)
+        for (int j = space; j < self->space.level_count; j++) {
+            const band *own = band_at(self, k, j);
+            c.count += own->count;
+            c.expected += own->count * baseline[j];
+            c.squares += own->squares;
+        }
+    if (c.count > 0)
+        c.deviations = deviations_of(c.squares / (allowance * c.expected), c.count);
+    return c;
+}
+
+/* Of the significant corners, that with the most excess power; its count is 0 if there is none. */
+static corner find_worst_corner(const spectrum *self, bool has_baseline) {
+    double baseline[RD_MOST_HAAR_LEVELS];
+    double latest = 1;
+    for (int j = 0; j < self->space.level_count; j++) {
+        const band *fastest = band_at(self, 0, j);
+        if (has_baseline && fastest->count >= FEWEST_FOR_BASELINE)
+            latest = fmax(1, fastest->squares / fastest->count);
+        baseline[j] = latest;
+    }
+    corner worst = {0};
+    for (int k = 0; k < self->time.level_count; k++)
+        for (int j = 0; j < self->space.level_count; j++) {
+            const corner c = measure_corner(self, baseline, k, j);
+            if (c.deviations > clear_excess &&
+                c.squares - c.expected > worst.squares - worst.expected)
+                worst = c;
+        }
+    return worst;
+}
+
+/* ---- Where and when ---- */
+
+/* Leaves in `work` the residuals as the corner's coefficients alone show them. */
+static void keep_corner(const spectrum *self, const rd_stretch *stretch, corner c) {
+    const size_t count = (size_t)stretch->count;
+    size_t at = 0;
+    for (int frame = 0; frame < stretch->frames; frame++)
+        for (int slot = 0; slot < stretch->count; slot++, at++)
+            if (self->time.level[frame] < c.time || self->space.level[slot] < c.space)
+                self->work[at] = 0;
+    rd_haar_invert(&self->time, self->work, count);
+    for (int frame = 0; frame < stretch->frames; frame++)
+        rd_haar_invert(&self->space, self->work + (size_t)frame * count, 1);
+}
+
+/* The centre of the cells that are nearly as bad as the worst, and near it. */
+static void find_place(const rd_grid *grid, const double *squares, double where[3]) {
+    int worst = 0;
+    for (int slot = 0; slot < grid->slot_count; slot++)
+        if (squares[slot] > squares[worst])
+            worst = slot;
+    double count = 0;
+    for (int slot = 0; slot < grid->slot_count; slot++) {
+        if (squares[slot] < (1 - 1e-9) * squares[worst])
+            continue;
+        count++;
+        for (int axis = 0; axis < 3; axis++)
+            where[axis] += (grid->centre[axis][slot] - where[axis]) / count;
+    }
+}
+
+static void find_time(const double *time, const double *sizes, int frames, double when[2]) {
+    const double total = rd_dot((size_t)frames, sizes, sizes);
+    int shortest = frames + 1;
+    double sum = 0;
+    for (int first = 0, end = 0; first < frames; first++) {
+        for (; end < frames && (sum < total / 2 || end == first); end++)
+            sum += sizes[end] * sizes[end];
+        if (sum >= total / 2 && end - first < shortest) {
+            shortest = end - first;
+            when[0] = time[first];
+            when[1] = time[end - 1];
+        }
+        sum -= sizes[first] * sizes[first];
+    }
+}
+
+static bool locate(const rd_specimen *specimen, const rd_movie *movie, corner c,
+                   rd_leftover *leftover, rd_pool *pool) {
+    const spectrum *self = movie->spectrum;
+    const rd_stretch *stretch = movie->stretch;
+    double *sizes = RD_NEW(pool, double, stretch->frames);
+    double *by_cell = RD_NEW(pool, double, stretch->count);
+    if (pool->failed)
+        return false;
+    double cells = 0;
+    for (int slot = 0; slot < stretch->count; slot++)
+        cells += movie->is_chosen[slot];
+    keep_corner(self, stretch, c);
+    for (int frame = 0; frame < stretch->frames; frame++) {
+        const double *field = self->work + (size_t)frame * (size_t)stretch->count;
+        for (int slot = 0; slot < stretch->count; slot++)
+            by_cell[slot] += field[slot] * field[slot];
+        const double squares = rd_dot((size_t)stretch->count, field, field);
+        sizes[frame] = sqrt(fmax(0, squares - c.expected / stretch->frames) / cells);
+    }
+    leftover->size = sqrt((c.squares - c.expected) / (cells * stretch->frames));
+    leftover->frame_sizes = sizes;
+    find_place(specimen->grid, by_cell, leftover->where);
+    find_time(movie->observation->time, sizes, stretch->frames, leftover->when);
+    return true;
+}
+
+bool rd_analyse_leftover(rd_specimen *specimen, rd_movie *movie, const double *residuals,
+                         rd_leftover *leftover, rd_pool *pool) {
+    if (!movie->spectrum)
+        movie->spectrum = create_spectrum(specimen, movie);
+    spectrum *self = movie->spectrum;
+    if (!self)
+        return false;
+    transform(self, movie->stretch, residuals);
+    sum_bands(self, movie->stretch);
+    /* Noise that the weighting has missed widens the intervals too, but is no fault of the model.
+     */
+    const corner worst = find_worst_corner(self, true);
+    self->is_significant = worst.count > 0 || find_worst_corner(self, false).count > 0;
+    if (!leftover)
+        return true;
+    *leftover = (rd_leftover){.is_tested = movie->stretch->frames >= FEWEST_FRAMES,
+                              .is_significant = worst.count > 0};
+    return worst.count == 0 || locate(specimen, movie, worst, leftover, pool);
+}
+
+/* ---- The variance ---- */
+
+/* A few large coefficients can be small by chance, and those that an estimate depends on most have
+ * been made small by the fit. So the mean power of each band is tried too, and the larger holds. */
+static double added_variance(const spectrum *self, const rd_stretch *stretch,
+                             const double *influence) {
+    transform(self, stretch, influence);
+    double plain = 0, local = 0, by_band = 0;
+    size_t at = 0;
+    for (int frame = 0; frame < stretch->frames; frame++)
+        for (int slot = 0; slot < stretch->count; slot++, at++) {
+            if (self->space.level[slot] < 0)
+                continue;
+            const band *own = band_at(self, self->time.level[frame], self->space.level[slot]);
+            const double square = self->work[at] * self->work[at];
+            plain += square;
+            local += square * self->power[at];
+            by_band += square * own->squares / own->count;
+        }
+    return fmax(0, fmax(local, by_band) - plain);
+}
+
+double rd_misfit_variance(const rd_specimen *specimen, const double *influence) {
+    double variance = rd_dot(specimen->weighting.count, influence, influence);
+    for (int i = 0; i < specimen->movie_count; i++) {
+        const rd_movie *movie = &specimen->movies[i];
+        if (movie->spectrum && movie->spectrum->is_significant)
+            variance += added_variance(movie->spectrum, movie->stretch, influence);
+    }
+    return variance;
+}

@@ -1,0 +1,19 @@
+/* The part of a verdict that rests on what a fit has found out about its movies. */
+#ifndef RD_MOVIE_GRADE_H
+#define RD_MOVIE_GRADE_H
+
+#include "runtime/stats/verdict.h"
+
+/* Whether a group's misfit is judged here, and not by rd_find_pattern. */
+static inline bool rd_has_learnt_misfit(const rd_evidence *evidence, int group) {
+    const rd_findings *findings = evidence->findings ? &evidence->findings[group] : NULL;
+    return findings && findings->noise && findings->leftover.is_tested;
+}
+
+/* Says whether a specimen drifts or changes shape. True if that leaves the network unjudged. */
+bool rd_judge_motion(const rd_evidence *evidence, rd_notes *verdict);
+
+/* Says how large the worst significant misfit is, and sets the grade. False if there is none. */
+bool rd_grade_leftover(const rd_evidence *evidence, rd_notes *verdict, rd_grade *grade);
+
+#endif
