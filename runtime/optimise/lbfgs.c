@@ -65,9 +65,9 @@ static bool moves_cells(const rd_descent *d) {
     return false;
 }
 
-/* Whether every observation has a known noise, and the residuals are no larger. */
+/* Whether every observation has a known noise, and the residuals are clearly below it. */
 static bool is_within_noise(const rd_descent *d) {
-    if (d->best.variance > 1)
+    if (d->best.variance > policy->lbfgs.within_noise)
         return false;
     rd_pool pool = {0};
     int count = 0;

@@ -177,8 +177,10 @@ const rd_fit_policy rd_fit_tuning = {
      * `closing_windows` more would end the descent. */
     .lbfgs.patience = 12,
     .lbfgs.closing_windows = 4,
-    /* Once the residuals are down to the stated noise, many cells go on to fit that, at up to about
-     * this rate. A faster fall shows that the noise was overstated. */
+    /* Many cells fit some of the noise along with the signal, so a faint misfit is left when the
+     * residuals reach the stated noise. Below this part of its variance they fit little else, at up
+     * to about the rate that follows. A faster fall shows that the noise was overstated. */
+    .lbfgs.within_noise = 0.9,
     .lbfgs.least_gain_within_noise = 4e-2,
     /* In forward runs: one, and an adjoint run of about two. */
     .lbfgs.gradient_cost = 3,

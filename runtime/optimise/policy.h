@@ -57,7 +57,7 @@ typedef struct {
         double largest_jump;
         int window, closing_windows;
         double patience, gradient_cost, least_run_gain, failure_height;
-        double least_gain_within_noise;
+        double within_noise, least_gain_within_noise;
         struct {
             double variables;
             unsigned corrections;
