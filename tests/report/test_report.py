@@ -11,6 +11,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import tifffile
 from support import BUILD, Result
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
@@ -323,6 +324,36 @@ def test_nothing_is_green_under_a_red_verdict(work):
     assert result["grade"] == "inconsistent" and result["parameters"]["k"]["identifiable"]
     page = look(result.folder, '[all(".verdict.bad").length, texts("td .good"), texts("td .bad")]')
     assert page["asked"] == [1, [], ["unreliable"]]
+
+
+def test_what_is_learnt_from_a_noisy_drifting_movie(work):
+    random = np.random.default_rng(4)
+    y, x = np.mgrid[:20, :24] + 0.5
+    times = np.arange(12)[:, None, None] / 4
+    width = 6 + 4 * 1.5 * times
+    light = 40 + 300 * 6 / width * np.exp(-((x - 11 - 0.4 * times) ** 2 + (y - 10) ** 2) / width)
+    work.write_image("m.tif", random.poisson(light), interval=0.25)
+    model = """data m = "m.tif"\nparam D in [0.1, 10]\ndiffusion A = D\ninitial A = m
+        observe m ~ A shift per frame"""
+    result = work.run("fit", model, "--starts", 1)
+    (experiment,) = result["experiments"]
+    (observation,), (start,) = experiment["observations"], experiment["inferred"]
+    page = look(
+        result.folder,
+        """(({inferred: [start], observations: [{drift}]}) => [
+          [start.measured, start.file].map(path => [...readStackAt(result, path).values]),
+          texts("#inferred figcaption"), texts("#measurement figcaption"),
+          drift.times, drift.shifts])(result.experiments[0])""",
+    )
+    images, captions, charts, times, shifts = page["asked"]
+    for shown, key in zip(images, ["measured", "file"], strict=True):
+        assert_shows(shown, tifffile.imread(result.folder / start[key]), 65534)
+    assert captions == ["As measured", "Inferred start", "Measured − inferred"]
+    assert {"Noise against the signal", "Drift (pixels)"} <= set(charts)
+    assert times == observation["times"]
+    assert np.array(shifts) == pytest.approx(np.array(observation["drift"]["shifts"]))
+    assert f"{observation['noise']['model']['gain']:.3g} × signal" in page["text"]
+    assert "which the fit allows for" in page["text"] and "Change explained" in page["text"]
 
 
 def test_many_cells_are_shown_one_at_a_time(work):
