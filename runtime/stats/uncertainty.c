@@ -18,14 +18,9 @@
 #include "runtime/infer/likelihood.h"
 #include "runtime/stats/combinations.h"
 #include "runtime/stats/distributions.h"
+#include "runtime/stats/jacobian_cost.h"
+#include "runtime/stats/limits.h"
 #include "runtime/stats/sandwich.h"
-
-/* Fields can have any number of cells. Their columns are formed if they cost no more than this to
- * solve for, and as long to decompose, on one core that does these operations in a second. */
-static const double most_seconds = 2;
-static const double operations_per_second = 1e9;
-/* In forward runs. */
-static const double tangent_cost = 2;
 
 /* Intervals that may be this many times too wide get a caveat. Beyond the second, which numbers go
  * together tells more of where the iteration ended than of the data. */
@@ -45,17 +40,6 @@ static const double largest_jacobian_error = 1e-4;
  * the limits of a trace, as a squared cosine: from rounding, to a tenth of the direction. */
 static const double least_trace = 1e-12;
 static const double largest_trace = 0.01;
-
-/* As parts of the range: a value this close to a bound is on it. So is one at the second distance,
- * which L-BFGS's barrier may leave, if that is within this part of its standard error. */
-static const double on_bound = 1e-9;
-static const double near_bound = 1e-4;
-static const double near_in_errors = 0.1;
-
-/* Identifiable means known to within this factor. For a value that may be 0 or negative, it means
- * known in sign, or to this part of a range that spans 0. */
-static const double identifiable_factor = 10;
-static const double identifiable_part = 0.25;
 
 typedef struct rd_linear_model {
     const rd_problem *problem;
@@ -79,55 +63,13 @@ typedef struct rd_linear_model {
 
 /* ---- Whether it can be afforded ---- */
 
-/* Of the singular value decomposition of a matrix. */
-static double decomposition_operations(double rows, double columns) {
-    return (6 * rows + 20 * columns) * columns * columns;
-}
-
-/* The longer of the times for algebra and for solving. */
-static double count_seconds(const linear_model *model, const rd_outcome *outcome) {
-    const rd_jacobian *a = &model->jacobian;
-    double operations = decomposition_operations((double)a->rows, a->shared_count);
-    double tangents = 0; /* of the whole problem */
-    for (const rd_jacobian_block *block = a->blocks; block < a->blocks + a->block_count; block++) {
-        operations += decomposition_operations((double)block->rows, block->own_count);
-        tangents += (double)block->count / a->block_count;
-    }
-    return fmax(operations / operations_per_second,
-                tangent_cost * tangents * rd_evaluation_cost(model->problem, outcome));
-}
-
-/* Of A and of the parts of rd_pseudoinverse. */
-static double count_bytes(const rd_jacobian *a) {
-    const double shared = a->shared_count;
-    double numbers = (double)a->entry_count + (double)a->rows * (shared + 2) +
-                     (2.0 * a->column_count + 4 * shared) * shared;
-    for (const rd_jacobian_block *block = a->blocks; block < a->blocks + a->block_count; block++)
-        numbers += 3.0 * block->own_count * block->own_count;
-    return sizeof(double) * numbers;
-}
-
 /* From counts, so that the same fit has the same intervals on every machine. */
 static bool has_large_fields(const linear_model *model, const rd_outcome *outcome) {
     if (model->unknowns->field_count == 0)
         return false;
-    return count_bytes(&model->jacobian) > (double)model->solver.memory ||
-           (rd_has_space(model->problem) && count_seconds(model, outcome) > most_seconds);
-}
-
-/* Whether a tangent run for each number would take a while, and far longer than the fit did. */
-static bool dwarfs_fit(const linear_model *model, const rd_outcome *outcome) {
-    int most = 0; /* numbers in an experiment */
-    for (int e = 0; e < model->jacobian.block_count; e++) {
-        const rd_jacobian_block *block = &model->jacobian.blocks[e];
-        int count = 0;
-        for (int j = 0; j < block->count; j++)
-            count += block->columns[j] < model->unknowns->number_count;
-        if (count > most)
-            most = count;
-    }
-    return most > model->evaluations &&
-           tangent_cost * most * rd_evaluation_cost(model->problem, outcome) > most_seconds;
+    return rd_inversion_bytes(&model->jacobian) > (double)model->solver.memory ||
+           (rd_has_space(model->problem) &&
+            rd_columns_take_long(&model->jacobian, rd_evaluation_cost(model->problem, outcome)));
 }
 
 static const char *ask_for_memory(double bytes, rd_pool *pool) {
@@ -137,12 +79,14 @@ static const char *ask_for_memory(double bytes, rd_pool *pool) {
 
 static const char *find_obstacle(const linear_model *model, const rd_outcome *outcome,
                                  rd_pool *pool) {
-    const double bytes = count_bytes(&model->jacobian);
+    const double bytes = rd_inversion_bytes(&model->jacobian);
     if (model->solver.interrupt && *model->solver.interrupt)
         return "the run was interrupted";
     if (model->unknowns->number_count == 0)
         return "no number is unknown";
-    if (has_large_fields(model, outcome) && dwarfs_fit(model, outcome))
+    if (has_large_fields(model, outcome) &&
+        rd_tangents_dwarf_fit(&model->jacobian, model->unknowns->number_count, model->evaluations,
+                              rd_evaluation_cost(model->problem, outcome)))
         return "allowing for the fields would take far longer than this short fit did";
     if (model->unknowns->field_count == 0 && bytes > (double)model->solver.memory)
         return ask_for_memory(bytes, pool);
@@ -245,38 +189,6 @@ rd_spread rd_spread_of(const rd_uncertainty *uncertainty, int count, const int *
     return find_spread(uncertainty->model, count, unknowns, slopes, &sandwich);
 }
 
-static bool is_at_bound(rd_range range, double value, double standard_error) {
-    const double gap = fmin(value - range.lower, range.upper - value);
-    const double unit = rd_value_slope(range, value);
-    if (gap <= on_bound * unit)
-        return true;
-    return gap <= near_bound * unit && gap <= near_in_errors * standard_error;
-}
-
-/* `reach` is half the width of the interval on a linear scale. */
-static bool is_narrow(rd_range range, double value, double reach) {
-    if (rd_is_logarithmic(range))
-        return 2 * reach / value < log(identifiable_factor);
-    if (reach < fabs(value))
-        return true;
-    return range.lower < 0 && 2 * reach < identifiable_part * rd_scaled_width(range);
-}
-
-static void set_limits(rd_interval *interval, rd_range range, double value, double reach) {
-    if (interval->is_free) {
-        interval->low = range.lower;
-        interval->high = range.upper;
-        return;
-    }
-    interval->is_identifiable = is_narrow(range, value, reach);
-    rd_range limits = {value - reach, value + reach};
-    /* A value that has been pressed to its lower bound says nothing of its scale. */
-    if (rd_is_logarithmic(range) && (interval->is_identifiable || !interval->at_bound))
-        limits = (rd_range){value * exp(-reach / value), value * exp(reach / value)};
-    interval->low = fmax(limits.lower, range.lower);
-    interval->high = fmin(limits.upper, range.upper);
-}
-
 /* Of a weighted residual. A whitened one has variance 1, whatever its measure. */
 static double typical_variance(const linear_model *model, const rd_noise_estimate *noise,
                                double *degrees) {
@@ -300,7 +212,7 @@ static double set_noise_and_thresholds(const linear_model *model, rd_uncertainty
     for (int j = 0; j < model->unknowns->number_count; j++) {
         const rd_unknown *number = &model->unknowns->numbers[j];
         result->intervals[j] = (rd_interval){
-            .at_bound = is_at_bound(number->range, model->values[number->first], INFINITY),
+            .at_bound = rd_is_at_bound(number->range, model->values[number->first], INFINITY),
             .rise = variance * t * t / 2,
             .widening = 1};
     }
@@ -317,11 +229,11 @@ static void set_interval(const linear_model *model, int j, rd_interval *interval
     interval->is_free = spread.is_free;
     interval->standard_error = spread.standard_error;
     interval->widening = spread.widening;
-    interval->at_bound = is_at_bound(number->range, value, interval->standard_error);
+    interval->at_bound = rd_is_at_bound(number->range, value, interval->standard_error);
     if (sandwich.naive > 0)
         interval->rise = sandwich.variance / sandwich.naive * t * t / 2;
     const double reach = fmax(t * interval->standard_error, resolution(model) * fabs(value));
-    set_limits(interval, number->range, value, reach);
+    rd_set_limits(interval, number->range, value, reach);
 }
 
 static rd_status set_intervals(linear_model *model, rd_uncertainty *result,
