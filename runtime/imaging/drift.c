@@ -3,6 +3,7 @@
 #include <math.h>
 #include <string.h>
 
+#include "runtime/geometry/resample.h"
 #include "runtime/imaging/registration.h"
 #include "runtime/imaging/whole_shifts.h"
 
@@ -11,8 +12,12 @@ static const double settled_step = 0.01;
 enum { MOST_STEPS = 8, STEPS_TO_MEASURE = 4 };
 /* Detail at the scale of a pixel, such as a sharp edge, cannot be interpolated. Its error at a
  * shift of half a pixel is about its own size, and much the same in many frames, so it counts this
- * many times over. */
-static const double error_persistence = 4;
+ * many times over. With less, the blur of a sharp edge that crosses pixels passes for diffusion. */
+static const double error_persistence = 12;
+/* The error's square falls by this factor with each pixel away from the detail. */
+static const double ringing_decay = 0.35;
+/* Detail counts beyond this many times the variance of the template's noise. */
+static const double chance_detail = 2;
 
 /* Drift is reported if shifts gain this many times what they would by chance, remove this part of
  * what the noise does not explain, and have this rms in pixels, which is a steady 0.25 in all. */
@@ -45,52 +50,68 @@ static void shift_frames(const rd_specimen *specimen, const rd_movie *movie,
     }
 }
 
+static void settle(rd_registration *r) {
+    for (int step = 0; step < MOST_STEPS; step++)
+        if (rd_registration_step(r) < settled_step)
+            break;
+    shift_frames(r->specimen, r->movie, &r->window, r->pixels);
+}
+
 bool rd_align_roughly(const rd_specimen *specimen, const rd_movie *movie) {
-    rd_pool pool = {0};
-    rd_window window;
-    bool ok = rd_window_create(&window, specimen->grid, &pool);
-    double *pixels = RD_NEW(&pool, double, window.count);
-    ok = ok && pixels &&
-         (movie->twin ||
-          rd_find_whole_shifts(&window, &specimen->experiment->pictures[movie->series], movie,
-                               movie->shifts));
+    rd_registration r;
+    const bool ok =
+        rd_registration_create(&r, specimen, movie, NULL, movie->shifts) &&
+        (movie->twin || rd_find_whole_shifts(&r.window, r.picture, movie, movie->shifts));
     if (ok)
-        shift_frames(specimen, movie, &window, pixels);
-    rd_pool_free(&pool);
+        settle(&r);
+    rd_registration_free(&r);
     return ok;
 }
 
-/* The mean square of the template's shortest wave along an axis, around a pixel. */
-static double roughness(const rd_registration *r, size_t at, int axis) {
+/* Into `pixels`: the square of the template's shortest wave along an axis, less the noise's. */
+static void find_detail(const rd_registration *r, int axis) {
     const size_t stride = r->window.stride[axis];
-    double sum = 0;
-    for (const double *t = r->template + at - stride; t <= r->template + at + stride; t += stride) {
-        const double wave = (t[-2 * (ptrdiff_t)stride] - 4 * t[-(ptrdiff_t)stride] + 6 * t[0] -
-                             4 * t[stride] + t[2 * stride]) /
-                            16;
-        sum += isfinite(wave) ? wave * wave : 0;
+    const double noise = chance_detail * r->squares / fmax(r->points, 1) / (r->frames - 1);
+    memset(r->pixels, 0, sizeof(double) * r->window.count);
+    for (size_t at = 2 * stride; at + 2 * stride < r->window.count; at++) {
+        const double *t = r->template + at - 2 * stride;
+        const double wave =
+            (t[0] - 4 * t[stride] + 6 * t[2 * stride] - 4 * t[3 * stride] + t[4 * stride]) / 16;
+        if (wave * wave > noise)
+            r->pixels[at] = wave * wave - noise;
     }
-    return sum / 3;
+}
+
+/* The error rings on both sides of the detail. Its signs alternate, and cancel only under weights
+ * that change gradually. */
+static double ringing_at(const rd_registration *r, size_t at, int axis) {
+    const size_t stride = r->window.stride[axis];
+    double sum = r->pixels[at], part = 1;
+    for (size_t distance = 1; distance < RD_SHIFT_RADIUS; distance++) {
+        part *= ringing_decay;
+        sum += part * (r->pixels[at - distance * stride] + r->pixels[at + distance * stride]);
+    }
+    return sum;
 }
 
 static void describe_frame(const rd_registration *r, int frame, double *doubt) {
     const rd_specimen *specimen = r->specimen;
     const rd_stretch *stretch = r->movie->stretch;
     const size_t slots = (size_t)specimen->slots;
-    /* The template's own noise is no detail. */
-    const double noise = 2 * 70.0 / 256 * r->squares / fmax(r->points, 1) / (r->frames - 1);
     rd_make_template(r, frame);
     for (int axis = 0; axis < r->window.axes; axis++) {
+        if (r->window.size[axis] == 1)
+            continue;
         double *slopes = stretch->patterns +
                          ((size_t)frame * (size_t)stretch->pattern_count + (size_t)axis) * slots;
         const double error = error_persistence * sin(M_PI * r->shifts[3 * frame + axis]);
+        find_detail(r, axis);
         for (size_t slot = 0; slot < slots; slot++) {
-            const size_t at = r->window.of_slot[slot];
-            const bool is_there = specimen->grid->pixel[slot] >= 0 && r->window.size[axis] > 1;
-            slopes[slot] = is_there ? rd_template_slope(r, at, axis) : 0;
-            if (is_there)
-                doubt[(size_t)frame * slots + slot] +=
-                    error * error * fmax(0, roughness(r, at, axis) - noise);
+            if (specimen->grid->pixel[slot] < 0)
+                continue;
+            slopes[slot] = rd_template_slope(r, r->window.of_slot[slot], axis);
+            doubt[(size_t)frame * slots + slot] +=
+                error * error * ringing_at(r, r->window.of_slot[slot], axis);
         }
     }
 }
@@ -98,12 +119,10 @@ static void describe_frame(const rd_registration *r, int frame, double *doubt) {
 bool rd_align(const rd_linearisation *linear, int movie, double *doubt) {
     const rd_movie *own = &linear->specimen->movies[movie];
     rd_registration r;
-    const bool ok = rd_registration_create(&r, linear, movie, own->shifts);
-    for (int step = 0; ok && step < MOST_STEPS; step++)
-        if (rd_registration_step(&r) < settled_step)
-            break;
+    const bool ok =
+        rd_registration_create(&r, linear->specimen, own, &linear->views[movie], own->shifts);
     if (ok)
-        shift_frames(linear->specimen, own, &r.window, r.pixels);
+        settle(&r);
     for (int frame = 0; ok && frame < own->stretch->frames; frame++)
         describe_frame(&r, frame, doubt);
     rd_registration_free(&r);
@@ -217,7 +236,8 @@ bool rd_examine_drift(const rd_linearisation *linear, int movie, rd_drift *drift
         return false;
     memcpy(shifts, own->shifts, sizeof *shifts * 3 * frames);
     rd_registration r;
-    if (rd_registration_create(&r, linear, movie, shifts) && frames >= FEWEST_FRAMES)
+    if (rd_registration_create(&r, linear->specimen, own, &linear->views[movie], shifts) &&
+        frames >= FEWEST_FRAMES)
         measure(&r, drift);
     const bool ok = !r.pool.failed;
     rd_registration_free(&r);

@@ -6,7 +6,7 @@
 
 /* These return false when out of memory. */
 
-/* Before any fit: shifts the frames by whole pixels. */
+/* Before any fit: aligns the frames with each other. */
 bool rd_align_roughly(const rd_specimen *specimen, const rd_movie *movie);
 
 /* Improves the movie's shifts, and its frames with them. Leaves the slopes of each frame in its

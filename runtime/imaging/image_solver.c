@@ -2,8 +2,8 @@
  *
  * Fine detail of a start shows in the first frame alone, and coarse detail in all. So BᵀB is nearly
  * a function of scale, with a small block at each scale that couples the images. The preconditioner
- * is that function in the Haar basis. It is measured: a random image goes through B, and what comes
- * out is sorted by scale. */
+ * is that function in the Haar basis of the whitened images. It is measured: a random image goes
+ * through B, and what comes out is sorted by scale. */
 #include "runtime/imaging/image_solver.h"
 
 #include <math.h>
@@ -61,6 +61,27 @@ static void describe_pixels(const rd_image_solver *self) {
     }
 }
 
+/* From Haar coefficients to an image, which for white ones is like its noise; and the adjoint. */
+static void colour(const rd_image_solver *self, size_t latent, double *field) {
+    const rd_stretch *stretch = self->linear->specimen->latents[latent].stretch;
+    rd_haar_invert(&self->haar, field, 1);
+    for (int axis = 2; axis >= 0; axis--)
+        rd_unfilter_chain(&stretch->filters->space[axis], stretch->chains[axis], stretch->count,
+                          field);
+    for (size_t slot = 0; slot < self->slots; slot++)
+        field[slot] *= self->noise[latent * self->slots + slot];
+}
+
+static void colour_adjoint(const rd_image_solver *self, size_t latent, double *field) {
+    const rd_stretch *stretch = self->linear->specimen->latents[latent].stretch;
+    for (size_t slot = 0; slot < self->slots; slot++)
+        field[slot] *= self->noise[latent * self->slots + slot];
+    for (int axis = 0; axis < 3; axis++)
+        rd_unfilter_chain_adjoint(&stretch->filters->space[axis], stretch->chains[axis],
+                                  stretch->count, field);
+    rd_haar_transform(&self->haar, field, 1);
+}
+
 /* The response to the same random pattern in each image, as Haar coefficients of every frame. */
 static rd_status probe(const rd_image_solver *self, int latent, double *rows, rd_error *error) {
     uint64_t state = 0;
@@ -69,9 +90,7 @@ static rd_status probe(const rd_image_solver *self, int latent, double *rows, rd
     for (size_t slot = 0; slot < self->slots; slot++)
         if (self->haar.level[slot] >= 0)
             field[slot] = rd_random(&state) & 1U ? 1 : -1;
-    rd_haar_invert(&self->haar, field, 1);
-    for (size_t slot = 0; slot < self->slots; slot++)
-        field[slot] *= self->noise[latent * self->slots + slot];
+    colour(self, (size_t)latent, field);
     const rd_status status = apply(self, self->direction, rows, error);
     const rd_stretch *stretches = self->weighting->stretches;
     for (const rd_stretch *s = stretches; s < stretches + self->weighting->stretch_count; s++)
@@ -135,10 +154,9 @@ static rd_status measure_blocks(const rd_image_solver *self, rd_error *error) {
 
 static void precondition(const rd_image_solver *self, const double *in, double *out) {
     const size_t n = (size_t)self->count;
-    for (size_t i = 0; i < self->size; i++)
-        self->mixed[i] = self->noise[i] != 0 ? self->noise[i] * in[i] : 0;
+    memcpy(self->mixed, in, sizeof *in * self->size);
     for (size_t l = 0; l < n; l++)
-        rd_haar_transform(&self->haar, self->mixed + l * self->slots, 1);
+        colour_adjoint(self, l, self->mixed + l * self->slots);
     memset(out, 0, sizeof *out * self->size);
     for (size_t a = 0; a < n; a++) {
         double *field = out + a * self->slots;
@@ -147,10 +165,8 @@ static void precondition(const rd_image_solver *self, const double *in, double *
                 if (self->haar.level[slot] >= 0)
                     field[slot] += self->inverses[(self->haar.level[slot] * n + a) * n + b] *
                                    self->mixed[b * self->slots + slot];
-        rd_haar_invert(&self->haar, field, 1);
+        colour(self, a, field);
     }
-    for (size_t i = 0; i < self->size; i++)
-        out[i] *= self->noise[i];
 }
 
 rd_status rd_image_solver_create(rd_linearisation *linear, rd_pool *pool, rd_image_solver **solver,

@@ -23,9 +23,9 @@
 /* How much of the sum of squares a solve may leave: for each pixel, of the residuals and of a draw
  * of noise; and of a column, as a part of what is left of it. The errors of two solves enter the
  * estimate only as a product. */
-static const double residual_tolerance = 1e-3;
-static const double draw_tolerance = 1e-2;
-static const double column_tolerance = 2e-3;
+static const double residual_tolerance = 3e-3;
+static const double draw_tolerance = 2e-2;
+static const double column_tolerance = 5e-3;
 /* A vector that the earlier ones leave less of than this part of its square adds nothing. */
 static const double least_new_part = 1e-14;
 /* The noise of a reference is learnt if the fit leaves this part of it in its own residuals. It

@@ -15,15 +15,13 @@ static const double step_part = 0.85;
 static const double longest_step = 1;
 enum { MOST_TERMS = 5 };
 
-bool rd_registration_create(rd_registration *self, const rd_linearisation *linear, int movie,
-                            double *shifts) {
-    const rd_specimen *specimen = linear->specimen;
+bool rd_registration_create(rd_registration *self, const rd_specimen *specimen,
+                            const rd_movie *movie, const rd_movie_view *view, double *shifts) {
     *self = (rd_registration){.specimen = specimen,
-                              .movie = &specimen->movies[movie],
-                              .view = &linear->views[movie],
-                              .picture =
-                                  &specimen->experiment->pictures[specimen->movies[movie].series],
-                              .frames = specimen->movies[movie].observation->frame_count,
+                              .movie = movie,
+                              .view = view,
+                              .picture = &specimen->experiment->pictures[movie->series],
+                              .frames = movie->observation->frame_count,
                               .shifts = shifts};
     rd_pool *pool = &self->pool;
     if (!rd_window_create(&self->window, specimen->grid, pool))
@@ -44,6 +42,8 @@ void rd_registration_free(rd_registration *self) {
 
 static void add_model(const rd_registration *self, int frame, double sign, double *box) {
     const rd_specimen *specimen = self->specimen;
+    if (!self->view)
+        return;
     const double *level = self->view->level + (size_t)frame * (size_t)specimen->slots;
     for (int slot = 0; slot < specimen->slots; slot++)
         if (specimen->grid->pixel[slot] >= 0)

@@ -26,10 +26,10 @@ typedef struct {
     rd_pool pool;
 } rd_registration;
 
-/* It borrows the shifts, three for each frame, as its start and its result. False when out of
- * memory; free it either way. */
-bool rd_registration_create(rd_registration *self, const rd_linearisation *linear, int movie,
-                            double *shifts);
+/* It borrows the shifts, three for each frame, as its start and its result. With a null view there
+ * is no model yet. False when out of memory; free it either way. */
+bool rd_registration_create(rd_registration *self, const rd_specimen *specimen,
+                            const rd_movie *movie, const rd_movie_view *view, double *shifts);
 void rd_registration_free(rd_registration *self);
 
 /* One Gauss-Newton step for every frame. The first frame's shift stays 0. Returns the longest. */

@@ -115,6 +115,31 @@ RD_VECTORISED void rd_filter_chain_adjoint(const rd_autoregression *filter, rd_c
     }
 }
 
+void rd_unfilter_chain(const rd_autoregression *filter, rd_chain chain, int count, double *x) {
+    for (int slot = 0; slot < count && filter->order > 0; slot++) {
+        const int lags = lags_for(filter, chain.before[slot]);
+        double value = x[slot];
+        for (int lag = 1, from = slot; lag <= lags; lag++) {
+            from = chain.previous[from];
+            value -= filter->taps[lags][lag] * x[from];
+        }
+        x[slot] = value * (1 / filter->taps[lags][0]);
+    }
+}
+
+void rd_unfilter_chain_adjoint(const rd_autoregression *filter, rd_chain chain, int count,
+                               double *x) {
+    for (int slot = count - 1; slot >= 0 && filter->order > 0; slot--) {
+        const int lags = lags_for(filter, chain.before[slot]);
+        const double value = x[slot] * (1 / filter->taps[lags][0]);
+        x[slot] = value;
+        for (int lag = 1, to = slot; lag <= lags; lag++) {
+            to = chain.previous[to];
+            x[to] -= filter->taps[lags][lag] * value;
+        }
+    }
+}
+
 void rd_filter_frames(const rd_autoregression *filter, int frames, int count, double *x) {
     const size_t size = (size_t)count;
     for (int frame = frames - 1; frame > 0 && filter->order > 0; frame--) {

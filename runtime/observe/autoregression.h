@@ -28,9 +28,16 @@ typedef struct {
 bool rd_chain_create(rd_chain *chain, const rd_grid *grid, int axis, const bool *is_chosen,
                      rd_pool *pool);
 
-/* In place: a field along a chain, and frames of `count` values along time. */
+/* In place, on a field along a chain. */
 void rd_filter_chain(const rd_autoregression *filter, rd_chain chain, int count, double *x);
 void rd_filter_chain_adjoint(const rd_autoregression *filter, rd_chain chain, int count, double *x);
+
+/* Their inverses. */
+void rd_unfilter_chain(const rd_autoregression *filter, rd_chain chain, int count, double *x);
+void rd_unfilter_chain_adjoint(const rd_autoregression *filter, rd_chain chain, int count,
+                               double *x);
+
+/* In place, on frames of `count` values along time. */
 void rd_filter_frames(const rd_autoregression *filter, int frames, int count, double *x);
 void rd_filter_frames_adjoint(const rd_autoregression *filter, int frames, int count, double *x);
 

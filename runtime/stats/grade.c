@@ -182,10 +182,12 @@ static rd_grade grade_prediction(const rd_evidence *evidence, rd_notes *verdict)
 }
 
 rd_grade rd_grade_model(const rd_evidence *evidence, rd_notes *verdict) {
-    if (rd_judge_motion(evidence, verdict)) {
+    const rd_motion motion = rd_judge_motion(evidence, verdict);
+    if (motion == RD_HARMS) {
         rd_say(verdict, "Until then, the movie speaks neither for the network nor against it.");
         return RD_UNDECIDED;
     }
     const rd_grade by_residuals = grade_residuals(evidence, verdict);
-    return worse(by_residuals, grade_prediction(evidence, verdict));
+    const rd_grade grade = worse(by_residuals, grade_prediction(evidence, verdict));
+    return motion == RD_MAY_HARM && grade == RD_INCONSISTENT ? RD_UNDECIDED : grade;
 }

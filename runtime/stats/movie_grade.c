@@ -6,7 +6,7 @@
 
 #include "runtime/stats/wording.h"
 
-/* A drift below this, in pixels, is mentioned but excuses nothing unless there is misfit too. */
+/* A drift below this, in pixels, is mentioned, and the network is judged all the same. */
 static const double harmful_drift = 0.5;
 
 /* A model is wrong if it leaves more than the first part of the change unexplained, and that is at
@@ -17,6 +17,8 @@ static const double hopeless_share = 0.5;
 /* It is as good as right if it leaves less than these. */
 static const double slight_share = 0.01;
 static const double slight_size = 0.1;
+/* Beside a small size, a share above this calls for a word of explanation. */
+static const double puzzling_share = 0.1;
 
 static const rd_observed *observed_at(const rd_evidence *evidence, int group) {
     return &evidence->residuals->groups[group].observed;
@@ -37,27 +39,31 @@ static const char *and_others(motion m, rd_pool *pool) {
     return m.count > 1 ? rd_phrase(pool, ", and so do %d more", m.count - 1) : "";
 }
 
-bool rd_judge_motion(const rd_evidence *evidence, rd_notes *verdict) {
+rd_motion rd_judge_motion(const rd_evidence *evidence, rd_notes *verdict) {
+    static const char *const effects[] = {
+        [RD_NO_HARM] = "That is little, and leaves no misfit.",
+        [RD_MAY_HARM] = "That is little, but may be behind some of the misfit.",
+        [RD_HARMS] = "That biases the values, and can pass for a fault of the network."};
     motion drift = {0}, shape = {0};
-    bool is_harmful = false;
+    rd_motion harm = RD_NO_HARM;
     for (int g = 0; evidence->findings && g < evidence->residuals->group_count; g++) {
         const rd_findings *own = &evidence->findings[g];
         if (own->drift.is_significant && !own->drift.is_corrected) {
             note_motion(&drift, g, own->drift.largest);
-            is_harmful |= own->drift.largest > harmful_drift || own->leftover.is_significant ||
-                          !own->leftover.is_tested;
+            if (own->leftover.is_significant || !own->leftover.is_tested)
+                harm = RD_MAY_HARM;
         }
         if (own->drift.shape_change > 0)
             note_motion(&shape, g, own->drift.shape_change);
     }
+    if (drift.largest > harmful_drift)
+        harm = RD_HARMS;
     if (drift.count > 0)
         rd_say(verdict,
                "The specimen in %s drifts, by up to %.2g pixels%s. %s Add `shift per frame` to its "
                "`observe`, and fit again.",
                observed_at(evidence, drift.worst)->name, drift.largest,
-               and_others(drift, &verdict->pool),
-               is_harmful ? "That biases the values, and can pass for a fault of the network."
-                          : "That is little, and leaves no misfit.");
+               and_others(drift, &verdict->pool), effects[harm]);
     if (shape.count > 0)
         rd_say(
             verdict,
@@ -66,7 +72,7 @@ bool rd_judge_motion(const rd_evidence *evidence, rd_notes *verdict) {
             "with `where`, or register the movie elastically first.",
             observed_at(evidence, shape.worst)->name, shape.largest,
             and_others(shape, &verdict->pool));
-    return is_harmful || shape.count > 0;
+    return shape.count > 0 ? RD_HARMS : harm;
 }
 
 /* Of the change over time; 0 if the data do not change. */
@@ -134,5 +140,10 @@ bool rd_grade_leftover(const rd_evidence *evidence, rd_notes *verdict, rd_grade 
                    ? ""
                    : ". Only `compare` can tell whether another network does better");
     }
+    if (*grade != RD_INCONSISTENT && unexplained(evidence, worst) > puzzling_share)
+        rd_say(verdict,
+               "The movie changes so little beside its noise that even this faint pattern is "
+               "%.0f%% of that change.",
+               100 * unexplained(evidence, worst));
     return true;
 }

@@ -10,8 +10,14 @@ static inline bool rd_has_learnt_misfit(const rd_evidence *evidence, int group) 
     return findings && findings->noise && findings->leftover.is_tested;
 }
 
-/* Says whether a specimen drifts or changes shape. True if that leaves the network unjudged. */
-bool rd_judge_motion(const rd_evidence *evidence, rd_notes *verdict);
+typedef enum {
+    RD_NO_HARM,
+    RD_MAY_HARM, /* it is slight, but there is misfit that may come from it */
+    RD_HARMS
+} rd_motion;
+
+/* Says whether a specimen drifts or changes shape. */
+rd_motion rd_judge_motion(const rd_evidence *evidence, rd_notes *verdict);
 
 /* Says how large the worst significant misfit is, and sets the grade. False if there is none. */
 bool rd_grade_leftover(const rd_evidence *evidence, rd_notes *verdict, rd_grade *grade);

@@ -210,7 +210,7 @@ static bool judge_order(const rd_rival *rivals, int count, const int *order, boo
                 judge_pair(best, next, is_by_holdout, verdict);
             return false;
         }
-    if (rd_judge_motion(&best->evidence, verdict)) {
+    if (rd_judge_motion(&best->evidence, verdict) != RD_NO_HARM) {
         rd_say(verdict,
                "Until then the ranking means nothing, since a wrong network can mimic motion.");
         return false;
