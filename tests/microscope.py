@@ -127,7 +127,7 @@ def move(image, shift, interpolation):
 
 def swell(image, factor):
     centre = (np.array(image.shape) - 1) / 2
-    return ndimage.affine_transform(image, [1 / factor] * 2, centre * (1 - 1 / factor), order=1)
+    return ndimage.affine_transform(image, np.eye(2) / factor, centre * (1 - 1 / factor), order=1)
 
 
 def shifts(scene, rng):
@@ -215,3 +215,28 @@ def film(work, scene, seed, truth=None, prefix=""):
 
 def of_network(scene, network):
     return replace(scene, network=network)
+
+
+def fit_scene(work, scene, *options, seed=1, edit=("", ""), command="fit"):
+    """Films the scene, and fits its model with one piece of the text replaced."""
+    film(work, scene, seed)
+    text = model_text(scene)
+    assert edit[0] in text
+    return work.run(command, text.replace(*edit), *options)
+
+
+def holds_truth(result, truth, errors=3):
+    """Whether each true value is within so many standard errors, and these say something."""
+    entries = [(result["parameters"][name], value) for name, value in truth.items()]
+    return all(
+        entry["identifiable"] and abs(entry["value"] - value) < errors * entry["standard_error"]
+        for entry, value in entries
+    )
+
+
+def observation(result):
+    return result["experiments"][0]["observations"][0]
+
+
+def verdict(result):
+    return " ".join(result["verdict"])

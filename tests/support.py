@@ -3,10 +3,12 @@
 import csv
 import json
 import os
+import shutil
 import subprocess
 from pathlib import Path
 
 import numpy as np
+import pytest
 import tifffile
 
 ROOT = Path(__file__).resolve().parent.parent
@@ -94,3 +96,24 @@ class Workspace:
     def refusal(self, command, model, *options, status=1):
         """The message of a run that must fail."""
         return self.call("rdrun", command, self.model(model), *options, status=status).stderr
+
+
+def mpirun(work, *words, status=0):
+    if not (BUILD / "rdrun-mpi").exists() or not shutil.which("mpirun"):
+        pytest.skip("Open MPI is not installed")
+    launcher = ["mpirun", "--oversubscribe", "--allow-run-as-root", "--mca", "pml", "ob1"]
+    launcher += ["--mca", "btl", "self,vader"]
+    done = subprocess.run(
+        [*launcher, *map(str, words)],
+        cwd=work.path,
+        env={**os.environ, "ASAN_OPTIONS": "detect_leaks=0"},  # Open MPI keeps what it allocates
+        capture_output=True,
+        text=True,
+        timeout=300,
+    )
+    assert done.returncode == status, done.stderr
+    return done
+
+
+def numbers(result):
+    return {key: value for key, value in result.items() if key not in ("seconds", "command_line")}

@@ -6,6 +6,7 @@
 #include <string.h>
 
 #include "runtime/observe/points.h"
+#include "runtime/observe/weighting.h"
 
 /* The data change if their variation exceeds the noise's by this many of its standard errors. */
 static const double clear_change = 3;
@@ -28,6 +29,7 @@ typedef struct {
 } record;
 
 struct rd_changes {
+    const rd_problem *problem;
     int *first; /* per experiment: its first record */
     record *records;
 };
@@ -39,7 +41,7 @@ rd_changes *rd_changes_create(const rd_problem *problem, rd_pool *pool) {
         return NULL;
     for (int e = 0; e < problem->experiment_count; e++)
         first[e + 1] = first[e] + problem->experiments[e].observation_count;
-    *self = (rd_changes){first, RD_NEW(pool, record, first[problem->experiment_count])};
+    *self = (rd_changes){problem, first, RD_NEW(pool, record, first[problem->experiment_count])};
     for (int e = 0; e < problem->experiment_count && !pool->failed; e++)
         for (int i = 0; i < problem->experiments[e].observation_count; i++) {
             const rd_observation *observation = &problem->experiments[e].observations[i];
@@ -61,13 +63,22 @@ static rd_status take_comparison(void *context, int experiment, int observation,
         memset(own->curves, 0, sizeof(curve) * (size_t)own->curve_count);
         own->totals = (struct totals){0};
     }
+    if (frame >= own->observation->fitted_count)
+        return RD_OK;
+    /* A pixel counts as the fit has counted it: little, where a shift leaves it in doubt. */
+    const rd_weighting *weighting = self->problem->experiments[experiment].weighting;
+    const double *scale =
+        weighting && !own->observation->rows
+            ? weighting->stretches[observation].scale + (size_t)frame * (size_t)count
+            : NULL;
     struct totals sums = own->totals;
-    for (int i = 0; i < count && frame < own->observation->fitted_count; i++) {
-        if (!(weight[i] > 0))
+    for (int i = 0; i < count; i++) {
+        const double w = scale ? weight[i] * scale[i] * scale[i] : weight[i];
+        if (!(w > 0))
             continue;
         curve *c = &own->curves[rd_curve_of(own->observation, frame, i)];
         const double residual = model[i] - data[i];
-        const double standardised = sqrt(weight[i]) * residual;
+        const double standardised = sqrt(w) * residual;
         if (c->weight == 0) {
             c->first = data[i];
         } else {
@@ -76,10 +87,10 @@ static rd_status take_comparison(void *context, int experiment, int observation,
         }
         const double datum = data[i] - c->first;
         c->last = standardised;
-        c->weight += weight[i];
-        c->data += weight[i] * datum;
-        c->residual += weight[i] * residual;
-        sums.data += weight[i] * datum * datum;
+        c->weight += w;
+        c->data += w * datum;
+        c->residual += w * residual;
+        sums.data += w * datum * datum;
         sums.residuals += standardised * standardised;
     }
     own->totals = sums;

@@ -1,7 +1,6 @@
 """Budgets, signals, resuming, stored results of format 1, and MPI."""
 
 import json
-import os
 import shutil
 import signal
 import subprocess
@@ -10,7 +9,7 @@ from contextlib import contextmanager
 
 import pytest
 from experiments import CHAIN, FIELD, snapshot, spread, write_chain, write_movie
-from support import BUILD, ROOT, Result
+from support import BUILD, ROOT, Result, mpirun, numbers
 
 
 def has_finished_starts(state):
@@ -95,7 +94,7 @@ def test_resume_refuses_another_problem(work):
     for damaged, message in [
         (text[:-40], "damaged"),
         (text.replace('"k1"', '"k9"'), "damaged"),
-        (text.replace('"format":1', '"format":2'), "later version"),
+        (text.replace('"format":2', '"format":3'), "later version"),
     ]:
         (folder / "resume.json").write_text(damaged)
         assert message in work.refusal("fit", CHAIN, "--resume", folder)
@@ -113,27 +112,6 @@ def test_format_1_still_opens(work):
     assert resumed["evaluations"] > stored["evaluations"]
     assert resumed.value("D") == pytest.approx(0.5, rel=0.05)
     assert set(stored) <= set(resumed)
-
-
-def mpirun(work, *words, status=0):
-    if not (BUILD / "rdrun-mpi").exists() or not shutil.which("mpirun"):
-        pytest.skip("Open MPI is not installed")
-    launcher = ["mpirun", "--oversubscribe", "--allow-run-as-root", "--mca", "pml", "ob1"]
-    launcher += ["--mca", "btl", "self,vader"]
-    done = subprocess.run(
-        [*launcher, *map(str, words)],
-        cwd=work.path,
-        env={**os.environ, "ASAN_OPTIONS": "detect_leaks=0"},  # Open MPI keeps what it allocates
-        capture_output=True,
-        text=True,
-        timeout=300,
-    )
-    assert done.returncode == status, done.stderr
-    return done
-
-
-def numbers(result):
-    return {key: value for key, value in result.items() if key not in ("seconds", "command_line")}
 
 
 @pytest.mark.parametrize("ranks", [2, 4])

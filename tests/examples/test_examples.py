@@ -78,7 +78,7 @@ def test_the_true_network_wins(work):
 
 
 def test_actin_starts_on_the_papers_problem(work):
-    run(work, "actin", "out", "--max-evals", "8")
+    run(work, "actin", "out", "--max-evals", "12")
     start, fit = (Result(work.path / "out" / name) for name in ("start", "fit"))
     assert sum(entry["fitted"] for entry in fit["parameters"].values()) == 80
     assert len(fit["fields"]) == 32 and fit["holdout"]["points"] > 0

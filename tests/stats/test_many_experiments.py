@@ -19,7 +19,8 @@ def fit(work, count, shared, own, noise=0.02):
     tables = []
     for e in range(count):
         t = np.linspace(0, 10, 5 if e % 4 == 3 else 12 + e % 5)
-        y = (1.5 + random.random()) * np.exp(-0.3 * t) + 0.5
+        amplitude = 1.5 + random.random()
+        y = (amplitude if "a" in own else TRUTH["a"]) * np.exp(-0.3 * t) + 0.5
         y += random.normal(0, noise * (1 + e % 3), t.size)
         tables.append((t, y))
         write_table(work, f"d{e}.csv", time=t, y=y)
