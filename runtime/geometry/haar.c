@@ -72,12 +72,14 @@ bool rd_haar_on_grid(rd_haar *haar, const rd_grid *grid, const bool *is_chosen, 
     return ok;
 }
 
-bool rd_haar_on_line(rd_haar *haar, int count, rd_pool *pool) {
+bool rd_haar_on_line(rd_haar *haar, int count, const bool *is_chosen, rd_pool *pool) {
     rd_pool scratch = {0};
     block *blocks = RD_NEW(&scratch, block, count + 1);
+    int length = 0;
     for (int i = 0; blocks && i < count; i++)
-        blocks[i] = (block){i, 1};
-    const bool ok = blocks && build(haar, blocks, (int[]){count, 1, 1}, count, pool);
+        if (is_chosen[i])
+            blocks[length++] = (block){i, 1};
+    const bool ok = blocks && build(haar, blocks, (int[]){length, 1, 1}, count, pool);
     rd_pool_free(&scratch);
     return ok;
 }

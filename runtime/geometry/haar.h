@@ -17,10 +17,10 @@ typedef struct {
     int level_count;
 } rd_haar;
 
-/* Over the slots that are chosen, or with a null choice over all cells. False when out of memory.
- */
+/* Over the entries that are chosen; on a grid, a null choice is all cells. False when out of
+ * memory. */
 bool rd_haar_on_grid(rd_haar *haar, const rd_grid *grid, const bool *is_chosen, rd_pool *pool);
-bool rd_haar_on_line(rd_haar *haar, int count, rd_pool *pool);
+bool rd_haar_on_line(rd_haar *haar, int count, const bool *is_chosen, rd_pool *pool);
 
 /* In place. Each entry is `width` consecutive numbers. */
 void rd_haar_transform(const rd_haar *haar, double *x, size_t width);

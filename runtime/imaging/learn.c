@@ -10,9 +10,10 @@
 #include "runtime/imaging/projection.h"
 #include "runtime/imaging/weigh.h"
 
-/* The noise has settled by then. Its tests could go back and forth for ever, and the fit with them.
- */
-enum { NOISE_ROUNDS = 3 };
+/* The solver's error may be this part of the noise here, and at most the second part of the signal.
+ * The fits between the rounds keep to the user's tolerance. */
+static const double error_in_noise = 0.1;
+static const double loosest_tolerance = 1e-2;
 
 typedef struct {
     rd_specimen *specimen;
@@ -92,7 +93,7 @@ static rd_status measure_inflation(const round_of_learning *r, rd_error *error) 
 
 static rd_status learn(round_of_learning *r, rd_error *error) {
     rd_specimen *self = r->specimen;
-    const bool learns_noise = r->number < NOISE_ROUNDS;
+    const bool learns_noise = r->number < RD_NOISE_ROUNDS;
     r->doubts = RD_NEW(&r->pool, double *, self->movie_count);
     r->residuals = RD_NEW(&r->pool, double, self->weighting.count);
     r->columns = RD_NEW(&r->pool, double, self->weighting.count *(size_t)self->column_count);
@@ -129,13 +130,23 @@ static rd_status update_images(rd_specimen *specimen, const double *values,
     return status;
 }
 
+static rd_solver_options loosened(const rd_specimen *specimen, rd_solver_options solver) {
+    double tolerance = loosest_tolerance;
+    for (const rd_movie *m = specimen->movies; m < specimen->movies + specimen->movie_count; m++)
+        tolerance =
+            fmin(tolerance, m->is_noise_free ? 0 : error_in_noise * m->rough_noise / m->contrast);
+    solver.tolerance = fmax(solver.tolerance, tolerance);
+    return solver;
+}
+
 rd_status rd_learn_specimen(rd_specimen *specimen, const double *values,
-                            const rd_solver_options *solver, rd_error *error) {
+                            const rd_solver_options *options, rd_error *error) {
+    const rd_solver_options solver = loosened(specimen, *options);
     round_of_learning r = {.specimen = specimen, .number = (int)specimen->state->rounds};
     if (r.number > 0 && specimen->latent_count > 0 &&
-        update_images(specimen, values, solver, error))
+        update_images(specimen, values, &solver, error))
         return error->status;
-    rd_status status = rd_linearise_specimen(&r.linear, specimen, values, solver, error);
+    rd_status status = rd_linearise_specimen(&r.linear, specimen, values, &solver, error);
     if (!status)
         status = learn(&r, error);
     if (!status)

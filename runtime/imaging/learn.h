@@ -5,8 +5,12 @@
 #include "runtime/imaging/specimen.h"
 #include "runtime/integrate/contract/options.h"
 
+/* The noise is learnt in so many rounds. Its tests could go back and forth for ever, and the fit
+ * with them. */
+enum { RD_NOISE_ROUNDS = 3 };
+
 /* Brings its inferred images, its shifts, its noise and its weighting up to date. */
 rd_status rd_learn_specimen(rd_specimen *specimen, const double *values,
-                            const rd_solver_options *solver, rd_error *error);
+                            const rd_solver_options *options, rd_error *error);
 
 #endif

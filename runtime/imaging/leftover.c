@@ -12,12 +12,14 @@
 
 #include "runtime/base/blas.h"
 #include "runtime/geometry/haar.h"
+#include "runtime/imaging/discord.h"
 
 /* The learnt noise is seldom right to better than this factor in variance, at every scale. */
 static const double allowance = 1.2;
 /* In standard deviations. Noise passes this in some corner about once in a few hundred movies. */
 static const double clear_excess = 3.7;
-/* The fastest changes show a scale's own noise, if it has this many. */
+/* The fastest changes show a scale's own noise, if it has this many. In a still, the finest
+ * scale has to do for all. */
 enum { FEWEST_FOR_BASELINE = 50 };
 enum { FEWEST_FRAMES = 3 };
 
@@ -26,7 +28,9 @@ typedef struct {
 } band;
 
 struct rd_spectrum {
+    const rd_stretch *stretch;
     rd_haar space, time;
+    int cells, frames; /* that take part */
     bool is_significant;
     band *bands;  /* by level in time, and then in space */
     float *power; /* the square of each coefficient */
@@ -34,17 +38,27 @@ struct rd_spectrum {
 };
 typedef struct rd_spectrum spectrum;
 
-static spectrum *create_spectrum(rd_specimen *specimen, const rd_movie *movie) {
+/* Null choices are of all cells, and of all frames. */
+static spectrum *create_spectrum(rd_specimen *specimen, const rd_stretch *stretch,
+                                 const double *chosen_cells, const double *chosen_frames) {
     rd_pool *pool = &specimen->pool;
-    const size_t size = (size_t)movie->stretch->frames * (size_t)specimen->slots;
+    const size_t size = (size_t)stretch->frames * (size_t)specimen->slots;
     spectrum *self = RD_NEW(pool, spectrum, 1);
     bool *is_chosen = RD_NEW(pool, bool, specimen->slots);
+    bool *has_points = RD_NEW(pool, bool, stretch->frames);
     if (pool->failed)
         return NULL;
-    for (int slot = 0; slot < specimen->slots; slot++)
-        is_chosen[slot] = movie->is_chosen[slot] != 0;
+    self->stretch = stretch;
+    for (int frame = 0; frame < stretch->frames; frame++) {
+        has_points[frame] = !chosen_frames || chosen_frames[frame] != 0;
+        self->frames += has_points[frame];
+    }
+    for (int slot = 0; slot < specimen->slots; slot++) {
+        is_chosen[slot] = chosen_cells ? chosen_cells[slot] != 0 : specimen->grid->pixel[slot] >= 0;
+        self->cells += is_chosen[slot];
+    }
     if (!rd_haar_on_grid(&self->space, specimen->grid, is_chosen, pool) ||
-        !rd_haar_on_line(&self->time, movie->stretch->frames, pool))
+        !rd_haar_on_line(&self->time, stretch->frames, has_points, pool))
         return NULL;
     self->bands = RD_NEW(pool, band, self->space.level_count * self->time.level_count);
     self->power = RD_NEW(pool, float, size);
@@ -53,7 +67,8 @@ static spectrum *create_spectrum(rd_specimen *specimen, const rd_movie *movie) {
 }
 
 /* Into the spectrum's `work`. */
-static void transform(const spectrum *self, const rd_stretch *stretch, const double *rows) {
+static void transform(const spectrum *self, const double *rows) {
+    const rd_stretch *stretch = self->stretch;
     const size_t count = (size_t)stretch->count;
     memcpy(self->work, rows + stretch->first, sizeof *rows * count * (size_t)stretch->frames);
     for (int frame = 0; frame < stretch->frames; frame++)
@@ -65,14 +80,15 @@ static band *band_at(const spectrum *self, int time_level, int space_level) {
     return &self->bands[time_level * self->space.level_count + space_level];
 }
 
-static void sum_bands(const spectrum *self, const rd_stretch *stretch) {
+static void sum_bands(const spectrum *self) {
+    const rd_stretch *stretch = self->stretch;
     memset(self->bands, 0,
            sizeof(band) * (size_t)self->space.level_count * (size_t)self->time.level_count);
     size_t at = 0;
     for (int frame = 0; frame < stretch->frames; frame++)
         for (int slot = 0; slot < stretch->count; slot++, at++) {
             self->power[at] = (float)(self->work[at] * self->work[at]);
-            if (self->space.level[slot] < 0)
+            if (self->space.level[slot] < 0 || self->time.level[frame] < 0)
                 continue;
             band *own = band_at(self, self->time.level[frame], self->space.level[slot]);
             own->count++;
@@ -82,9 +98,14 @@ static void sum_bands(const spectrum *self, const rd_stretch *stretch) {
 
 /* The levels from these on, in time and in space. */
 typedef struct {
+    const spectrum *owner;
     int time, space;
     double count, expected, squares, deviations;
 } corner;
+
+static double excess_of(corner c) {
+    return c.squares - c.expected;
+}
 
 /* Wilson and Hilferty's normal form of χ². */
 static double deviations_of(double ratio, double degrees) {
@@ -93,7 +114,7 @@ static double deviations_of(double ratio, double degrees) {
 }
 
 static corner measure_corner(const spectrum *self, const double *baseline, int time, int space) {
-    corner c = {.time = time, .space = space};
+    corner c = {.owner = self, .time = time, .space = space};
     for (int k = time; k < self->time.level_count; k++)
         for (int j = space; j < self->space.level_count; j++) {
             const band *own = band_at(self, k, j);
@@ -111,7 +132,7 @@ static corner find_worst_corner(const spectrum *self, bool has_baseline) {
     double baseline[RD_MOST_HAAR_LEVELS];
     double latest = 1;
     for (int j = 0; j < self->space.level_count; j++) {
-        const band *fastest = band_at(self, 0, j);
+        const band *fastest = band_at(self, 0, self->frames > 1 ? j : 0);
         if (has_baseline && fastest->count >= FEWEST_FOR_BASELINE)
             latest = fmax(1, fastest->squares / fastest->count);
         baseline[j] = latest;
@@ -120,8 +141,7 @@ static corner find_worst_corner(const spectrum *self, bool has_baseline) {
     for (int k = 0; k < self->time.level_count; k++)
         for (int j = 0; j < self->space.level_count; j++) {
             const corner c = measure_corner(self, baseline, k, j);
-            if (c.deviations > clear_excess &&
-                c.squares - c.expected > worst.squares - worst.expected)
+            if (c.deviations > clear_excess && excess_of(c) > excess_of(worst))
                 worst = c;
         }
     return worst;
@@ -130,7 +150,8 @@ static corner find_worst_corner(const spectrum *self, bool has_baseline) {
 /* ---- Where and when ---- */
 
 /* Leaves in `work` the residuals as the corner's coefficients alone show them. */
-static void keep_corner(const spectrum *self, const rd_stretch *stretch, corner c) {
+static void keep_corner(const spectrum *self, corner c) {
+    const rd_stretch *stretch = self->stretch;
     const size_t count = (size_t)stretch->count;
     size_t at = 0;
     for (int frame = 0; frame < stretch->frames; frame++)
@@ -174,48 +195,72 @@ static void find_time(const double *time, const double *sizes, int frames, doubl
     }
 }
 
+/* What is left in an inferred image is a pattern that lasts through all frames. */
 static bool locate(const rd_specimen *specimen, const rd_movie *movie, corner c,
                    rd_leftover *leftover, rd_pool *pool) {
-    const spectrum *self = movie->spectrum;
-    const rd_stretch *stretch = movie->stretch;
-    double *sizes = RD_NEW(pool, double, stretch->frames);
-    double *by_cell = RD_NEW(pool, double, stretch->count);
+    const spectrum *self = c.owner;
+    const int frames = movie->stretch->frames;
+    const size_t slots = (size_t)specimen->slots;
+    double *sizes = RD_NEW(pool, double, frames);
+    double *by_cell = RD_NEW(pool, double, slots);
     if (pool->failed)
         return false;
-    double cells = 0;
-    for (int slot = 0; slot < stretch->count; slot++)
-        cells += movie->is_chosen[slot];
-    keep_corner(self, stretch, c);
-    for (int frame = 0; frame < stretch->frames; frame++) {
-        const double *field = self->work + (size_t)frame * (size_t)stretch->count;
-        for (int slot = 0; slot < stretch->count; slot++)
+    const double cells = movie->spectrum->cells;
+    leftover->size = sqrt(excess_of(c) / (cells * movie->spectrum->frames));
+    keep_corner(self, c);
+    for (int frame = 0; frame < self->stretch->frames; frame++) {
+        const double *field = self->work + (size_t)frame * slots;
+        for (size_t slot = 0; slot < slots; slot++)
             by_cell[slot] += field[slot] * field[slot];
-        const double squares = rd_dot((size_t)stretch->count, field, field);
-        sizes[frame] = sqrt(fmax(0, squares - c.expected / stretch->frames) / cells);
+        sizes[frame] =
+            sqrt(fmax(0, rd_dot(slots, field, field) - c.expected / self->frames) / cells);
     }
-    leftover->size = sqrt((c.squares - c.expected) / (cells * stretch->frames));
+    for (int frame = 0; frame < frames && self != movie->spectrum; frame++)
+        sizes[frame] = leftover->size * movie->has_points[frame];
     leftover->frame_sizes = sizes;
     find_place(specimen->grid, by_cell, leftover->where);
-    find_time(movie->observation->time, sizes, stretch->frames, leftover->when);
+    find_time(movie->observation->time, sizes, frames, leftover->when);
+    if (self != movie->spectrum)
+        leftover->when[1] = movie->observation->time[frames - 1];
     return true;
+}
+
+/* Noise that the weighting has missed widens the intervals too, but is no fault of the model. */
+static corner analyse(spectrum *self, const double *residuals) {
+    transform(self, residuals);
+    sum_bands(self);
+    const corner worst = find_worst_corner(self, true);
+    self->is_significant = worst.count > 0 || find_worst_corner(self, false).count > 0;
+    return worst;
 }
 
 bool rd_analyse_leftover(rd_specimen *specimen, rd_movie *movie, const double *residuals,
                          rd_leftover *leftover, rd_pool *pool) {
-    if (!movie->spectrum)
-        movie->spectrum = create_spectrum(specimen, movie);
-    spectrum *self = movie->spectrum;
-    if (!self)
+    if (!movie->spectrum) {
+        movie->spectrum =
+            create_spectrum(specimen, movie->stretch, movie->is_chosen, movie->has_points);
+        movie->discord = rd_discord_create(specimen, movie);
+    }
+    if (!movie->spectrum || !movie->discord)
         return false;
-    transform(self, movie->stretch, residuals);
-    sum_bands(self, movie->stretch);
-    /* Noise that the weighting has missed widens the intervals too, but is no fault of the model.
-     */
-    const corner worst = find_worst_corner(self, true);
-    self->is_significant = worst.count > 0 || find_worst_corner(self, false).count > 0;
+    rd_discord_keep(movie->discord, residuals);
+    corner worst = analyse(movie->spectrum, residuals);
+    /* A reference can take up a lasting misfit, and then differs from its own measurement. */
+    for (rd_latent *own = specimen->latents; own < specimen->latents + specimen->latent_count;
+         own++) {
+        if (own->camera != movie)
+            continue;
+        if (!own->spectrum)
+            own->spectrum = create_spectrum(specimen, own->stretch, NULL, NULL);
+        if (!own->spectrum)
+            return false;
+        const corner c = analyse(own->spectrum, residuals);
+        if (excess_of(c) > excess_of(worst))
+            worst = c;
+    }
     if (!leftover)
         return true;
-    *leftover = (rd_leftover){.is_tested = movie->stretch->frames >= FEWEST_FRAMES,
+    *leftover = (rd_leftover){.is_tested = movie->spectrum->frames >= FEWEST_FRAMES,
                               .is_significant = worst.count > 0};
     return worst.count == 0 || locate(specimen, movie, worst, leftover, pool);
 }
@@ -224,14 +269,14 @@ bool rd_analyse_leftover(rd_specimen *specimen, rd_movie *movie, const double *r
 
 /* A few large coefficients can be small by chance, and those that an estimate depends on most have
  * been made small by the fit. So the mean power of each band is tried too, and the larger holds. */
-static double added_variance(const spectrum *self, const rd_stretch *stretch,
-                             const double *influence) {
-    transform(self, stretch, influence);
+static double added_variance(const spectrum *self, const double *influence) {
+    const rd_stretch *stretch = self->stretch;
+    transform(self, influence);
     double plain = 0, local = 0, by_band = 0;
     size_t at = 0;
     for (int frame = 0; frame < stretch->frames; frame++)
         for (int slot = 0; slot < stretch->count; slot++, at++) {
-            if (self->space.level[slot] < 0)
+            if (self->space.level[slot] < 0 || self->time.level[frame] < 0)
                 continue;
             const band *own = band_at(self, self->time.level[frame], self->space.level[slot]);
             const double square = self->work[at] * self->work[at];
@@ -242,12 +287,24 @@ static double added_variance(const spectrum *self, const rd_stretch *stretch,
     return fmax(0, fmax(local, by_band) - plain);
 }
 
+static double added_by_movie(const rd_specimen *specimen, const rd_movie *movie,
+                             const double *influence) {
+    bool has_misfit = false;
+    double added = 0;
+    for (int l = -1; l < specimen->latent_count; l++) {
+        const spectrum *own = l < 0 ? movie->spectrum : specimen->latents[l].spectrum;
+        if ((l >= 0 && specimen->latents[l].camera != movie) || !own->is_significant)
+            continue;
+        has_misfit = true;
+        added += added_variance(own, influence);
+    }
+    return fmax(added, rd_discord_variance(movie->discord, influence, has_misfit));
+}
+
 double rd_misfit_variance(const rd_specimen *specimen, const double *influence) {
     double variance = rd_dot(specimen->weighting.count, influence, influence);
-    for (int i = 0; i < specimen->movie_count; i++) {
-        const rd_movie *movie = &specimen->movies[i];
-        if (movie->spectrum && movie->spectrum->is_significant)
-            variance += added_variance(movie->spectrum, movie->stretch, influence);
-    }
+    for (int i = 0; i < specimen->movie_count; i++)
+        if (specimen->movies[i].spectrum)
+            variance += added_by_movie(specimen, &specimen->movies[i], influence);
     return variance;
 }

@@ -10,7 +10,7 @@ bool rd_analyse_leftover(rd_specimen *specimen, rd_movie *movie, const double *r
                          rd_leftover *leftover, rd_pool *pool);
 
 /* The variance of influence·residuals, for weighted residuals like those last analysed. It is
- * Σ influence² unless some misfit is significant. One thread at a time. */
+ * Σ influence² unless some misfit or discord is significant. One thread at a time. */
 double rd_misfit_variance(const rd_specimen *specimen, const double *influence);
 
 #endif

@@ -33,13 +33,17 @@ typedef struct {
     const rd_movie_view *view;
     const double *doubt;
     rd_movie_noise *noise;
-    int axes, slots, first, frames; /* the frames from `first` up to `frames` are used */
-    double *gains, *powers;         /* per frame: of its gain, the value and Σ signal² */
+    int axes, slots;
+    int first,
+        frames; /* among those that have points, the frames from `first` up to `frames` are used */
+    int *kept;  /* for each of these, its place in the movie */
+    bool is_still;          /* no cell is in two consecutive ones */
+    double *gains, *powers; /* per frame: of its gain, the value and Σ signal² */
     double *field;
 } sample;
 
 static size_t index_of(const sample *s, int frame, int slot) {
-    return (size_t)frame * (size_t)s->slots + (size_t)slot;
+    return (size_t)s->kept[frame] * (size_t)s->slots + (size_t)slot;
 }
 
 static void remove_gains(const sample *s) {
@@ -64,19 +68,20 @@ typedef struct {
     double value, level, doubt;
 } draw;
 
-static inline draw draw_at(const sample *s, size_t at) {
+static inline draw draw_at(const sample *s, int frame, int slot) {
     const rd_movie_view *view = s->view;
+    const size_t at = index_of(s, frame, slot);
     const double doubt = s->doubt ? s->doubt[at] : 0;
-    if (s->frames == 1)
+    if (s->is_still)
         return (draw){view->gap[at], view->level[at], doubt};
-    const size_t next = at + (size_t)s->slots;
+    const size_t next = index_of(s, frame + 1, slot);
     return (draw){(view->gap[next] - view->gap[at]) * M_SQRT1_2,
                   (view->level[at] + view->level[next]) / 2,
                   s->doubt ? (doubt + s->doubt[next]) / 2 : 0};
 }
 
 static int draw_frames_end(const sample *s) {
-    return s->frames == 1 ? 1 : s->frames - 1;
+    return s->is_still ? s->frames : s->frames - 1;
 }
 
 /* ---- The variance ---- */
@@ -86,7 +91,7 @@ static double tally_draws(const sample *s, rd_noise_tally *tally) {
     const double *level = s->view->level;
     tally->lowest = INFINITY;
     tally->highest = -INFINITY;
-    for (size_t at = 0; at < index_of(s, s->frames, 0); at++)
+    for (size_t at = 0; at < (size_t)s->movie->stretch->frames * (size_t)s->slots; at++)
         if (!isnan(s->view->gap[at])) {
             tally->lowest = rd_smaller(level[at], tally->lowest);
             tally->highest = rd_larger(level[at], tally->highest);
@@ -94,18 +99,20 @@ static double tally_draws(const sample *s, rd_noise_tally *tally) {
     const double per_unit = rd_steps_per_unit(tally);
     const double rough = s->movie->rough_noise * s->movie->rough_noise;
     double stated = 0, count = 0;
-    for (size_t at = index_of(s, s->first, 0); at < index_of(s, draw_frames_end(s), 0); at++) {
-        const draw d = draw_at(s, at);
-        if (!isfinite(d.value + d.level))
-            continue;
-        const double weight = d.doubt > 0 ? fmax(rough / (rough + d.doubt), 1e-6) : 1;
-        rd_noise_bin *own = &tally->steps[(int)((d.level - tally->lowest) * per_unit)];
-        own->count += weight;
-        own->levels += weight * d.level;
-        own->squares += weight * d.value * d.value;
-        stated += weight * d.value * d.value * s->view->factor[at] * s->view->factor[at];
-        count += weight;
-    }
+    for (int frame = s->first; frame < draw_frames_end(s); frame++)
+        for (int slot = 0; slot < s->slots; slot++) {
+            const draw d = draw_at(s, frame, slot);
+            const size_t at = index_of(s, frame, slot);
+            if (!isfinite(d.value + d.level))
+                continue;
+            const double weight = d.doubt > 0 ? fmax(rough / (rough + d.doubt), 1e-6) : 1;
+            rd_noise_bin *own = &tally->steps[(int)((d.level - tally->lowest) * per_unit)];
+            own->count += weight;
+            own->levels += weight * d.level;
+            own->squares += weight * d.value * d.value;
+            stated += weight * d.value * d.value * s->view->factor[at] * s->view->factor[at];
+            count += weight;
+        }
     return count > 0 ? stated / count : 1;
 }
 
@@ -134,9 +141,9 @@ static void fit_axis(const sample *s, int axis, const double products[], const d
 
 static void fit_space(const sample *s) {
     double products[3][RD_MOST_LAGS] = {0}, squares[3][RD_MOST_LAGS] = {0}, pairs = 0;
-    for (int frame = s->first; frame < s->frames - 1; frame++) {
+    for (int frame = s->first; frame < s->frames - 1 && !s->is_still; frame++) {
         for (int slot = 0; slot < s->slots; slot++) {
-            const draw d = draw_at(s, index_of(s, frame, slot));
+            const draw d = draw_at(s, frame, slot);
             s->field[slot] = d.value / sqrt(rd_variance_at(&s->noise->learnt, d.level) + d.doubt);
             pairs += !isnan(s->field[slot]);
         }
@@ -183,10 +190,12 @@ static variogram measure_variogram(const sample *s) {
     const double *gap = s->view->gap;
     variogram v = {0};
     for (; v.count < LAG_COUNT && 2 * lags[v.count] <= s->frames - s->first; v.count++) {
-        const size_t apart = index_of(s, lags[v.count], 0);
+        const int lag = lags[v.count];
+        const size_t apart = (size_t)lag * (size_t)s->slots;
         double sum = 0;
-        for (int frame = s->first; frame + lags[v.count] < s->frames; frame++)
-            for (int slot = 0; slot < s->slots; slot++) {
+        for (int frame = s->first; frame + lag < s->frames; frame++)
+            for (int slot = 0; slot < s->slots && s->kept[frame + lag] == s->kept[frame] + lag;
+                 slot++) {
                 const int other = chains[0].previous[slot];
                 if (other < 0)
                     continue;
@@ -202,7 +211,9 @@ static variogram measure_variogram(const sample *s) {
                 sum += change * change / variance;
                 v.pairs[v.count]++;
             }
-        v.values[v.count] = sum / fmax(v.pairs[v.count], 1);
+        if (v.pairs[v.count] == 0)
+            break;
+        v.values[v.count] = sum / v.pairs[v.count];
     }
     return v;
 }
@@ -283,24 +294,36 @@ static void fit_flicker(const sample *s) {
         s->noise->learnt.flicker = sqrt((sum - expected) / count) * (1 + 2.5 / count);
 }
 
+static void choose_frames(sample *s) {
+    for (int frame = 0; frame < s->movie->stretch->frames; frame++)
+        if (s->movie->has_points[frame] != 0)
+            s->kept[s->frames++] = frame;
+    s->first = s->frames >= FRAMES_TO_SPARE;
+    for (int frame = s->first; frame + 1 < s->frames; frame++)
+        for (int slot = 0; slot < s->slots; slot++)
+            if (!isnan(draw_at(s, frame, slot).value))
+                return;
+    s->is_still = true;
+}
+
 bool rd_fit_noise(const rd_specimen *specimen, const rd_movie *movie, const rd_movie_view *view,
                   const double *doubt, bool with_time) {
     rd_pool pool = {0};
     const int frames = movie->observation->fitted_count;
-    const sample s = {.movie = movie,
-                      .view = view,
-                      .doubt = doubt,
-                      .noise = movie->noise,
-                      .axes = specimen->grid->lattice.dims,
-                      .slots = specimen->slots,
-                      .first = frames >= FRAMES_TO_SPARE,
-                      .frames = frames,
-                      .gains = RD_NEW(&pool, double, frames),
-                      .powers = RD_NEW(&pool, double, frames),
-                      .field = RD_NEW(&pool, double, specimen->slots)};
+    sample s = {.movie = movie,
+                .view = view,
+                .doubt = doubt,
+                .noise = movie->noise,
+                .axes = specimen->grid->lattice.dims,
+                .slots = specimen->slots,
+                .kept = RD_NEW(&pool, int, frames),
+                .gains = RD_NEW(&pool, double, frames),
+                .powers = RD_NEW(&pool, double, frames),
+                .field = RD_NEW(&pool, double, specimen->slots)};
     const bool ok = !pool.failed;
     if (ok) {
         *s.noise = (rd_movie_noise){.allowance = 1};
+        choose_frames(&s);
         remove_gains(&s);
         fit_variance(&s);
     }

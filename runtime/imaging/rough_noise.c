@@ -100,6 +100,7 @@ void rd_judge_rough_noise(rd_specimen *specimen, rd_movie *movie) {
         if (is_rounded)
             found.noise = fmax(found.noise, rounding_noise);
         movie->rough_noise = found.noise;
+        movie->contrast = found.highest - found.lowest;
         movie->is_noise_free = rd_is_negligible(found);
     }
     rd_pool_free(&pool);

@@ -15,7 +15,7 @@ rd_roughness rd_measure_roughness(const rd_grid *grid, const double *field);
 /* Whether noise so small could not change a fit. */
 bool rd_is_negligible(rd_roughness roughness);
 
-/* Sets the movie's `rough_noise` and `is_noise_free`. */
+/* Sets the movie's `rough_noise`, `contrast` and `is_noise_free`. */
 void rd_judge_rough_noise(rd_specimen *specimen, rd_movie *movie);
 
 #endif

@@ -16,8 +16,10 @@ static const double search_part = 0.75;
 static const double search_tolerance = 2e-2;
 /* Falls of ℓ in a round, for each unknown number and in units of the widened intervals. The values
  * have settled once they move by a fifth of a standard error. If the last round still moves them by
- * more than one, the fit has stalled. */
+ * more than one, the fit has stalled. Solves for the images are not exact, so once the noise is
+ * fixed, values that go to and fro by half a standard error have settled too. */
 static const double settled_fall = 0.02;
+static const double wavering_fall = 0.125;
 static const double nearly_settled_fall = 0.5;
 enum { MOST_ROUNDS = 10 };
 /* Less would make no progress in the rounds that there are. */
@@ -155,6 +157,17 @@ static void relax(fitting *f) {
     }
 }
 
+static bool turns_back(const fitting *f) {
+    const rd_unknowns *unknowns = rd_unknowns_of(&f->imaging->problem);
+    double along = 0;
+    for (int j = 0; j < unknowns->number_count; j++) {
+        const rd_unknown *number = &unknowns->numbers[j];
+        const double position = rd_position(number->range, f->result->state.values[number->first]);
+        along += f->steps[j] * (position - f->positions[j]);
+    }
+    return along < 0;
+}
+
 static bool begin_rounds(fitting *f) {
     const rd_unknowns *unknowns = rd_unknowns_of(&f->imaging->problem);
     f->positions = RD_NEW(&f->result->pool, double, unknowns->number_count);
@@ -180,7 +193,8 @@ static rd_status run_rounds(fitting *f, rd_error *error) {
             problem->field_count > 0)
             return status;
         fall /= mean_inflation(f->imaging) * fmax(1, problem->unknown_count);
-        if (fall < settled_fall && round > 1)
+        if (round > 1 &&
+            fall < (round > RD_NOISE_ROUNDS && turns_back(f) ? wavering_fall : settled_fall))
             return RD_OK;
         if (round == MOST_ROUNDS && fall > nearly_settled_fall && result->ending == RD_FIT_OPTIMUM)
             result->ending = RD_FIT_SLOW;

@@ -143,6 +143,7 @@ static void pair_movies(rd_specimen *self) {
         movie->shifts = movie->twin ? movie->twin->shifts : rd_shared_doubles(self, 3 * frames);
         movie->noise = RD_SHARED(self, rd_movie_noise);
         movie->is_chosen = rd_shared_doubles(self, (size_t)self->slots);
+        movie->has_points = rd_shared_doubles(self, frames);
         prepare_frames(self, movie);
     }
 }

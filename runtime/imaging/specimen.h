@@ -24,6 +24,7 @@ typedef struct rd_movie {
     int operand, series; /* of the image whose frames are compared, on the data's side */
     int first_frame;     /* the series' frame that is the observation's first */
     double rough_noise;  /* a standard deviation, from the data alone */
+    double contrast;     /* the range of its values */
     bool is_noise_free, is_shifted;
     const struct rd_movie
         *twin; /* an earlier one of the same image, whose shifts it has; or null */
@@ -31,7 +32,9 @@ typedef struct rd_movie {
     rd_movie_noise *noise;
     double *shifts;               /* three for each of the observation's frames, in pixels */
     double *is_chosen;            /* a field: 1 where some frame counts */
+    double *has_points;           /* per fitted frame: 1 if some cell counts */
     struct rd_spectrum *spectrum; /* of its residuals; null until they are first analysed */
+    struct rd_discord *discord;   /* likewise */
 } rd_movie;
 
 /* An image that an initial value or an observation reads, whose truth is inferred. */
@@ -51,6 +54,7 @@ typedef struct {
     double *image;        /* and the present estimate */
     double *noise_factor; /* its variance over the camera's */
     double *overlap;
+    struct rd_spectrum *spectrum;
 } rd_latent;
 
 typedef struct {

@@ -24,7 +24,7 @@ void rd_choose_cells(const rd_linearisation *linear) {
         for (int frame = 0; frame < movie->observation->fitted_count; frame++)
             for (int slot = 0; slot < self->slots; slot++, gap++)
                 if (!isnan(*gap))
-                    movie->is_chosen[slot] = 1;
+                    movie->is_chosen[slot] = movie->has_points[frame] = 1;
     }
 }
 

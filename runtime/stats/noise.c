@@ -2,7 +2,7 @@
 
 #include <math.h>
 
-#include "runtime/stats/distributions.h"
+#include "runtime/base/distributions.h"
 #include "runtime/stats/wording.h"
 
 /* With fewer degrees of freedom, Student's t is above 2.8 and climbs fast, so the group is pooled.

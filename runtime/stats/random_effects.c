@@ -7,7 +7,7 @@
 #include <float.h>
 #include <math.h>
 
-#include "runtime/stats/distributions.h"
+#include "runtime/base/distributions.h"
 
 /* The chance that a normal population is said to have an outlier. It is small because leaving out a
  * sound value narrows the interval. */

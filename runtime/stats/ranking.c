@@ -7,8 +7,8 @@
 #include <assert.h>
 #include <math.h>
 
+#include "runtime/base/distributions.h"
 #include "runtime/infer/likelihood.h"
-#include "runtime/stats/distributions.h"
 #include "runtime/stats/misfit.h"
 #include "runtime/stats/movie_grade.h"
 #include "runtime/stats/wording.h"

@@ -4,8 +4,8 @@
 #include <math.h>
 #include <string.h>
 
+#include "runtime/base/distributions.h"
 #include "runtime/base/random.h"
-#include "runtime/stats/distributions.h"
 
 /* A correlation or a variance from fewer terms says nothing. */
 enum { FEWEST_TERMS = 4 };

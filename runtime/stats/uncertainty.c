@@ -15,9 +15,9 @@
 #include <assert.h>
 #include <math.h>
 
+#include "runtime/base/distributions.h"
 #include "runtime/infer/likelihood.h"
 #include "runtime/stats/combinations.h"
-#include "runtime/stats/distributions.h"
 #include "runtime/stats/jacobian_cost.h"
 #include "runtime/stats/limits.h"
 #include "runtime/stats/sandwich.h"

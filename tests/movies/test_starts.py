@@ -82,10 +82,11 @@ def test_the_way_of_writing_it_does_not_matter(work, edit):
     assert other["standard_error"] == pytest.approx(plain["standard_error"], rel=0.25)
 
 
-@pytest.mark.parametrize("where", ["t > 0.1", "x < 7.2", "t < 4"])
+@pytest.mark.parametrize("where", ["t > 0.1", "x < 7.2", "t < 4", "cos(2 * pi * t) > 0", "abs(t - 2) < 0.1", "abs(x - 2 - 2 * t) < 0.5"])
 def test_part_of_the_movie(work, where):
     result = fit_scene(work, DIFFUSION, edit=("~ F", f"~ F where {where}"))
     assert holds_truth(result, TRUTH["diffusion"]) and result["grade"] == "consistent"
+    assert observation(result)["noise"]["model"]["rms"] == pytest.approx(0.08, rel=0.15)
 
 
 def test_held_out_frames_are_predicted(work):

@@ -7,7 +7,7 @@
 #include <float.h>
 #include <math.h>
 
-#include "runtime/stats/distributions.h"
+#include "runtime/base/distributions.h"
 
 static void assert_close(double found, double expected) {
     if (!(fabs(found - expected) <= 1e-10 * expected))

@@ -1,7 +1,7 @@
 /* The adapter for Boost.Math, and for that reason the one file in C++. Boost.Math is all headers
  * and under a permissive licence, where GSL and R's library are under the GPL. */
 extern "C" {
-#include "runtime/stats/distributions.h"
+#include "runtime/base/distributions.h"
 }
 
 #define BOOST_DISABLE_ASSERTS
