@@ -2,7 +2,7 @@
 # make demo          simulates a FRAP movie and fits it
 # make test          runs the tests; test-outside runs those on the data in $(SHARED)
 # make setup         installs the system packages for a build; demo and test do so themselves
-# The included files add lint, sanitize and fuzz; bench; and install, uninstall, dist and deb.
+# The included files add lint, sanitize and fuzz; bench and study; and install, uninstall, dist and deb.
 VERSION := 0.1.0
 BUILD ?= build
 SHARED ?= ../shared

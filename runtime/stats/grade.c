@@ -137,7 +137,10 @@ static rd_grade grade_residuals(const rd_evidence *evidence, rd_notes *verdict) 
     const bool has_leftover = rd_grade_leftover(evidence, verdict, &by_movies);
     if (casts_doubt(pattern))
         return worse(by_movies, grade_pattern(evidence, pattern, verdict));
-    return has_leftover ? by_movies : grade_sound_residuals(evidence, verdict);
+    if (has_leftover)
+        return by_movies;
+    return rd_judge_discord(evidence, verdict) ? RD_UNDECIDED
+                                               : grade_sound_residuals(evidence, verdict);
 }
 
 static rd_grade grade_poor_prediction(const rd_evidence *evidence, const char *errors,

@@ -19,6 +19,8 @@ static const double slight_share = 0.01;
 static const double slight_size = 0.1;
 /* Beside a small size, a share above this calls for a word of explanation. */
 static const double puzzling_share = 0.1;
+/* Noise alone widens an interval this much in about one fit of a hundred. */
+static const double telling_widening = 2.5;
 
 static const rd_observed *observed_at(const rd_evidence *evidence, int group) {
     return &evidence->residuals->groups[group].observed;
@@ -145,5 +147,26 @@ bool rd_grade_leftover(const rd_evidence *evidence, rd_notes *verdict, rd_grade 
                "The movie changes so little beside its noise that even this faint pattern is "
                "%.0f%% of that change.",
                100 * unexplained(evidence, worst));
+    return true;
+}
+
+bool rd_judge_discord(const rd_evidence *evidence, rd_notes *verdict) {
+    const rd_unknowns *unknowns = rd_unknowns_of(evidence->residuals->problem);
+    const rd_interval *intervals = evidence->uncertainty->intervals;
+    if (evidence->uncertainty->obstacle || unknowns->number_count == 0 ||
+        !rd_reached_optimum(evidence))
+        return false;
+    int worst = 0;
+    for (int j = 1; j < unknowns->number_count; j++)
+        if (intervals[j].widening > intervals[worst].widening)
+            worst = j;
+    if (!(intervals[worst].widening > telling_widening))
+        return false;
+    rd_say(verdict,
+           "The model may miss something. Its residuals show no clear pattern, but parts of the "
+           "data disagree about %s by more than noise allows. "
+           "The intervals are widened for that. Only `compare` can tell whether another network "
+           "does better.",
+           unknowns->numbers[worst].name);
     return true;
 }

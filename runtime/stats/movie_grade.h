@@ -22,4 +22,7 @@ rd_motion rd_judge_motion(const rd_evidence *evidence, rd_notes *verdict);
 /* Says how large the worst significant misfit is, and sets the grade. False if there is none. */
 bool rd_grade_leftover(const rd_evidence *evidence, rd_notes *verdict, rd_grade *grade);
 
+/* Says so if an interval is much widened, for a misfit too faint to be seen. False if none is. */
+bool rd_judge_discord(const rd_evidence *evidence, rd_notes *verdict);
+
 #endif

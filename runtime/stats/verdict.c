@@ -192,8 +192,21 @@ static const char *advise(const rd_fit_result *fit, rd_pool *pool) {
     }
 }
 
+static bool has_stalled_in_noise(const rd_evidence *evidence) {
+    bool has = evidence->fit->ending == RD_FIT_SLOW && unknowns_of(evidence)->field_count > 0;
+    for (int g = 0; g < evidence->residuals->group_count; g++) {
+        const rd_residual_group *group = &evidence->residuals->groups[g];
+        const rd_sums sums = rd_group_fitted(group);
+        has &= group->observed.has_stated_noise && sums.standard_squares <= (double)sums.points;
+    }
+    return has;
+}
+
 rd_grade rd_judge(const rd_evidence *evidence, rd_notes *verdict, rd_notes *warnings) {
-    if (!rd_reached_optimum(evidence))
+    if (has_stalled_in_noise(evidence))
+        rd_say(verdict, "The fit reached the stated noise, and stopped there: from here on the "
+                        "unknown fields would fit little but noise.");
+    else if (!rd_reached_optimum(evidence))
         rd_say(verdict,
                "The fit %s before it reached an optimum, so all that follows is provisional. %s",
                rd_ending_phrase(evidence->fit->ending), advise(evidence->fit, &verdict->pool));

@@ -16,3 +16,10 @@ bench-programs: $(BUILD)/rdc $(BUILD)/rdrun $(BENCH_KERNELS)
 $(BENCH_KERNELS): $(BENCH_KERNELS).o $(LIBRARY)
 	$(LINK)
 $(BUILD)/peers/installed: tests/bench/requirements.txt
+
+# make study [STUDY='--movies 20']. `STUDY=--help` lists the options.
+.PHONY: study
+study:
+	@$(NEED) build blas test
+	+@$(SUBMAKE) -s $(BUILD)/rdrun
+	@RD_BUILD='$(abspath $(BUILD))' OPENBLAS_NUM_THREADS=1 $(PYTHON) tests/movie_study.py $(STUDY)

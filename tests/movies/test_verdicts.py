@@ -20,6 +20,7 @@ from microscope import (
 from movie_study import compare
 
 DIFFUSION = Scene(network="diffusion")
+SLOW_BINDING = {"D": 3, "kon": 0.05, "koff": 0.05}
 
 
 def test_the_true_network_explains_all(work):
@@ -29,12 +30,28 @@ def test_the_true_network_explains_all(work):
     assert "widening" not in result["parameters"]["D"]
 
 
-@pytest.mark.parametrize("scene", [Scene(), replace(FLAWS["all of a camera's"], noise=0.03)])
+@pytest.mark.parametrize("scene", [Scene(), Scene(reference="data", texture=0.15, noise=0.03)])
 def test_diffusion_does_not_explain_slow_binding(work, scene):
-    film(work, scene, 1, {"D": 3, "kon": 0.05, "koff": 0.05})
+    film(work, scene, 1, SLOW_BINDING)
     result = work.run("fit", model_text(scene, "diffusion"))
     assert result["grade"] == "inconsistent" and result["explained"] < 0.98
     assert "drift" not in verdict(result) and "shape" not in verdict(result)
+
+
+def test_a_misfit_that_the_reference_hides_shows_as_discord(work):
+    scene = FLAWS["all of a camera's"]
+    film(work, scene, 1, SLOW_BINDING)
+    result = work.run("fit", model_text(scene, "diffusion"))
+    assert result["grade"] == "undecided" and "disagree about D" in verdict(result)
+    assert result["parameters"]["D"]["widening"] > 5
+
+
+def test_an_interval_spans_the_values_of_two_unlike_halves(work):
+    film(work, DIFFUSION, 1)
+    slow, fast = (record(DIFFUSION, 1, {"D": value})[0] for value in (1, 1.5))
+    work.write_image("movie.tif", np.where(np.arange(32) < 18, slow, fast), 0.4, 0.5)
+    low, high = work.run("fit", model_text(DIFFUSION))["parameters"]["D"]["ci95"]
+    assert 0.5 < low < 1.05 and 1.4 < high < 3
 
 
 def fit_with_a_flash(work, size):

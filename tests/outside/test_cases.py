@@ -58,7 +58,7 @@ def test_fast_binding(work, method, tolerance):
 
 def test_actin_identification(work):
     result = work.run("fit", CASES / "actin/64/fit.rxn", "--holdout", 0.3)
-    assert result["rms"] <= 0.0105
+    assert result["rms"] <= 0.0105 and result["grade"] == "consistent"
     truth = work.run("simulate", CASES / "actin/64/truth.rxn")["parameters"]
     fitted = {name: entry for name, entry in result["parameters"].items() if entry["fitted"]}
     assert len(fitted) == 80
@@ -76,9 +76,9 @@ def test_actin_identification(work):
     ("name", "diffusivity", "objective"),
     [("bilayer", 1.816, 4.5628e6), ("nucleus", 1.563, 2.0961e10), ("spot", 1.840, 7.9578e7)],
 )
-def test_frap(work, name, diffusivity, objective, has_compiler):
+def test_frap_taken_literally(work, name, diffusivity, objective, has_compiler):
     env = None if has_compiler else {"PATH": ""}
-    result = work.run("fit", OUTSIDE / f"frap/{name}/model.rxn", env=env)
+    result = work.run("fit", OUTSIDE / f"frap/{name}/model.rxn", "--literal", env=env)
     assert result.value("D") == pytest.approx(diffusivity, rel=0.01)
     assert result["objective"] == pytest.approx(objective, rel=1e-3)
 

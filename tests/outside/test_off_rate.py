@@ -24,14 +24,21 @@ pytestmark = pytest.mark.skipif(not FOLDER.exists(), reason="the outside data ar
 
 def test_the_off_rate_has_only_an_upper_limit(work):
     model = BINDING + "param koff in [1e-4, 1]"
-    result = work.run("profile", model, "--param", "koff", "--starts", 2)
+    result = work.run("profile", model, "--param", "koff", "--starts", 2, "--literal")
     assert result["profiles"]["koff"]["open"] == [True, False]
-    assert result["profiles"]["koff"]["ci95"][1] < 0.01
+    assert 0.01 < result["profiles"]["koff"]["ci95"][1] < 0.1
     assert not result["parameters"]["koff"]["identifiable"]
-    assert "the intervals are too narrow" in result.stderr
+    assert "the intervals are widened" in result.stderr
 
 
 def test_fast_exchange_is_slower_diffusion(work):
-    result = work.run("fit", BINDING + "param koff = 10", "--starts", 2)
+    result = work.run("fit", BINDING + "param koff = 10", "--starts", 2, "--literal")
     assert result["objective"] == pytest.approx(2.0961e10, rel=1e-4)
     assert result.value("D") * (1 - result.value("bound")) == pytest.approx(1.563, rel=0.01)
+
+
+def test_with_inferred_images_only_the_effective_diffusivity_is_determined(work):
+    """The authors' own example has D × free fraction = 1.54, and is flat in the off rate."""
+    result = work.run("fit", BINDING + "param koff in [1e-4, 1]", "--starts", 2)
+    assert not any(result["parameters"][name]["identifiable"] for name in ("koff", "bound"))
+    assert result.value("D") * (1 - result.value("bound")) == pytest.approx(1.54, rel=0.1)

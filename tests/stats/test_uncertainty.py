@@ -135,9 +135,11 @@ def test_correlated_residuals_are_reported(work):
     assert result["experiments"][0]["observations"][0]["correlation"]["time"] == pytest.approx(
         expected
     )
-    assert "in time, so the intervals are too narrow" in result.stderr
+    assert result["parameters"]["D"]["widening"] > 1.5
+    stated = SPREAD.replace("~ A", "~ A noise 0.05")
+    assert "in time, so the intervals are widened" in work.run("fit", stated).stderr
     write_movie(work, spread(frames=17) + np.random.default_rng(2).normal(0, 0.05, (17, 1, 1)))
-    assert "in space" in work.run("fit", SPREAD).stderr
+    assert "in space" in work.run("fit", SPREAD, "--literal").stderr
 
 
 def test_a_faint_but_lasting_pattern_is_reported(work):
@@ -145,9 +147,10 @@ def test_a_faint_but_lasting_pattern_is_reported(work):
     write_movie(work, movie)
     assert work.run("fit", SPREAD, "--starts=1")["warnings"] == []
     write_movie(work, movie + 0.002 * np.sin(np.arange(80) / 8)[:, None])
-    result = work.run("fit", SPREAD, "--starts=1")
-    assert result["experiments"][0]["observations"][0]["correlation"]["time"] < 0.02
-    assert "faintly, but over many pixels" in result.stderr
+    (movie,) = work.run("fit", SPREAD, "--starts=1")["experiments"][0]["observations"]
+    assert movie["correlation"]["time"] < 0.02
+    assert movie["misfit"]["size"] == pytest.approx(0.002 / 2**0.5 / 0.02, rel=0.25)
+    assert "faintly, but over many pixels" in work.run("fit", SPREAD, "--literal").stderr
 
 
 def test_profile_matches_an_independent_one(work):
