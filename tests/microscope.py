@@ -27,6 +27,7 @@ class Scene:
     every: float = 0.5
     noise: float = 0.08
     formula: bool = False  # the model file knows the start
+    activation: bool = False  # a sharp disc lights up in a dark cell
     photons: bool = False  # the variance follows the signal
     reference: str = ""  # where the model file has the prebleach image: "model" or "data"
     texture: float = 0
@@ -60,6 +61,7 @@ OTHER_SCENES = {
     "box, 24 × 36, 11 frames, noise 2%": Scene(
         shape="box", size=(24, 36), frames=11, every=0.8, noise=0.02, flicker=0.01
     ),
+    "a disc activated in a dark cell": Scene(activation=True),
     "noise smeared along the scan": Scene(smear=(0, 1.2), noise=0.04, photons=True, shape="bean"),
     "noise correlated in time": Scene(memory=0.4, frames=41, every=0.25),
     "jitter of 2 pixels, with texture": Scene(
@@ -98,6 +100,8 @@ def bleach(scene):
     y, x = (np.indices(scene.size) + 0.5) * scene.pixel
     x0, y0 = (scene.size[1] / 2 + 2) * scene.pixel, (scene.size[0] / 2 - 1) * scene.pixel
     spread = 2 * (4 * scene.pixel) ** 2
+    if scene.activation:
+        return 1.0 * ((x - x0) ** 2 + (y - y0) ** 2 < spread / 2), None
     start = 1 - 0.8 * np.exp(-((x - x0) ** 2 + (y - y0) ** 2) / spread)
     return start, f"(1 - 0.8 * exp(-((x - {x0:g})^2 + (y - {y0:g})^2) / {spread:g}))"
 

@@ -8,6 +8,7 @@
 #include "runtime/imaging/internal.h"
 #include "runtime/imaging/latents.h"
 #include "runtime/imaging/leftover.h"
+#include "runtime/imaging/smoothing.h"
 #include "runtime/imaging/weigh.h"
 
 typedef struct {

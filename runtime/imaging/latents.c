@@ -1,20 +1,14 @@
 #include "runtime/imaging/latents.h"
 
 #include <math.h>
-#include <string.h>
 
-#include "runtime/base/random.h"
-#include "runtime/geometry/denoise.h"
 #include "runtime/imaging/rough_noise.h"
 #include "runtime/problem/expression.h"
 
 /* A reference whose mean is within this factor of the movie's is taken to be in the same units. */
 static const double same_units = 4;
-/* An initial value is seldom far from linear in its image. */
-enum { NEWTON_STEPS = 3 };
 
-/* The operand by which the expression reads the image, or −1. */
-static int operand_of(const rd_experiment *experiment, const rd_expr *expr, int series) {
+int rd_operand_of(const rd_experiment *experiment, const rd_expr *expr, int series) {
     for (int i = 0; expr && i < expr->operand_count; i++)
         if (expr->operands[i].kind == RD_OPERAND_DATA &&
             rd_same_image(experiment, expr->operands[i].index, series))
@@ -22,15 +16,14 @@ static int operand_of(const rd_experiment *experiment, const rd_expr *expr, int 
     return -1;
 }
 
-/* Null if the species starts from an unknown field. */
-static const rd_expr *initial_value(const rd_specimen *self, int species) {
+const rd_expr *rd_initial_value(const rd_specimen *self, int species) {
     const rd_initial *initial = &self->experiment->spec->initial[species];
     return initial->is_field ? NULL : initial->value;
 }
 
 static bool sets_start(const rd_specimen *self, int series) {
     for (int s = 0; s < self->problem->model->species_count; s++)
-        if (operand_of(self->experiment, initial_value(self, s), series) >= 0)
+        if (rd_operand_of(self->experiment, rd_initial_value(self, s), series) >= 0)
             return true;
     return false;
 }
@@ -45,8 +38,8 @@ static const rd_movie *find_user(const rd_specimen *self, int series) {
         const rd_observation_spec *spec = &movie->observation->spec;
         if (rd_same_image(experiment, movie->series, series))
             return NULL;
-        const bool reads = operand_of(experiment, spec->model, series) >= 0 ||
-                           operand_of(experiment, spec->data, series) >= 0;
+        const bool reads = rd_operand_of(experiment, spec->model, series) >= 0 ||
+                           rd_operand_of(experiment, spec->data, series) >= 0;
         if (reads && !user)
             user = movie;
     }
@@ -159,7 +152,7 @@ static void choose_smooth_value(rd_specimen *self, const rd_expr *expr) {
     rd_latent *start = NULL;
     int count = 0;
     for (rd_latent *latent = self->latents; latent < self->latents + self->latent_count; latent++) {
-        if (operand_of(self->experiment, expr, latent->series) < 0)
+        if (rd_operand_of(self->experiment, expr, latent->series) < 0)
             continue;
         if (latent->through)
             return;
@@ -169,7 +162,7 @@ static void choose_smooth_value(rd_specimen *self, const rd_expr *expr) {
     }
     if (start && count > 1) {
         start->through = expr;
-        start->through_operand = operand_of(self->experiment, expr, start->series);
+        start->through_operand = rd_operand_of(self->experiment, expr, start->series);
     }
 }
 
@@ -189,7 +182,7 @@ bool rd_find_latents(rd_specimen *specimen) {
             add_latent(self, i, scratch);
     }
     for (int s = 0; s < self->problem->model->species_count && !self->pool.failed; s++)
-        choose_smooth_value(self, initial_value(self, s));
+        choose_smooth_value(self, rd_initial_value(self, s));
     return !self->pool.failed;
 }
 
@@ -198,130 +191,4 @@ double rd_latent_variance(const rd_latent *latent, double value) {
     const double camera = latent->follows_signal ? rd_variance_at(&noise->learnt, value)
                                                  : noise->learnt.mean_variance;
     return *latent->noise_factor * noise->allowance * camera;
-}
-
-/* ---- Smoothing ---- */
-
-/* An image to smooth, and a draw of its noise. */
-typedef struct {
-    double *image, *noise;
-} sample;
-
-/* The free estimate of the value that a latent is smoothed through, to first order. */
-static void sample_through(const rd_specimen *self, const rd_expr *expr, const rd_scope *scope,
-                           sample out, double *slope) {
-    rd_expr_values(expr, scope, out.image);
-    for (int l = 0; l < self->latent_count; l++) {
-        const rd_latent *latent = &self->latents[l];
-        const int operand = operand_of(self->experiment, expr, latent->series);
-        if (operand < 0)
-            continue;
-        rd_expr_partial(expr, scope, operand, slope);
-        const size_t first = (size_t)l * (size_t)self->slots;
-        for (int slot = 0; slot < self->slots; slot++) {
-            out.image[slot] +=
-                slope[slot] * (self->free_images[first + slot] - latent->image[slot]);
-            out.noise[slot] += slope[slot] * self->noise_draw[first + slot];
-        }
-    }
-}
-
-/* A missing pixel stays missing, and meanwhile stands at the mean. */
-static bool denoise(const rd_specimen *self, sample s, double *scratch) {
-    const double mean = rd_measure_roughness(self->grid, s.image).mean;
-    for (int slot = 0; slot < self->slots; slot++) {
-        const bool is_inside = self->grid->pixel[slot] >= 0;
-        const bool is_there = is_inside && isfinite(s.image[slot] + s.noise[slot]);
-        scratch[slot] = is_there ? s.image[slot] : is_inside * mean;
-        if (!is_there)
-            s.noise[slot] = 0;
-    }
-    const bool ok = rd_denoise(self->grid, scratch, s.noise);
-    for (int slot = 0; slot < self->slots; slot++)
-        if (self->grid->pixel[slot] >= 0 && isfinite(s.image[slot]))
-            s.image[slot] = scratch[slot];
-    return ok;
-}
-
-/* Moves the image until the value that it is smoothed through is as wanted. Where that value does
- * not respond, as in `max(image, 0)`, the image stays; where it fails, the step is taken back. */
-static void solve_through(const rd_specimen *self, const rd_latent *latent, const rd_scope *scope,
-                          const double *wanted, double *const work[3]) {
-    double *value = work[0], *slope = work[1], *before = work[2];
-    rd_expr_values(latent->through, scope, value);
-    for (int step = 0; step < NEWTON_STEPS; step++) {
-        rd_expr_partial(latent->through, scope, latent->through_operand, slope);
-        memcpy(before, latent->image, sizeof *before * (size_t)self->slots);
-        for (int slot = 0; slot < self->slots; slot++) {
-            const double change = (wanted[slot] - value[slot]) / slope[slot];
-            if (self->grid->pixel[slot] >= 0 && isfinite(change))
-                latent->image[slot] += change;
-        }
-        rd_expr_values(latent->through, scope, value);
-        for (int slot = 0; slot < self->slots; slot++)
-            if (!isfinite(value[slot]))
-                latent->image[slot] = before[slot];
-    }
-}
-
-bool rd_smooth_latents(rd_specimen *specimen, const double *values) {
-    const rd_specimen *self = specimen;
-    const size_t slots = (size_t)self->slots;
-    const rd_scope scope = rd_start_scope(self->experiment, values);
-    rd_pool pool = {0};
-    sample *samples = RD_NEW(&pool, sample, self->latent_count);
-    double *const work[3] = {RD_NEW(&pool, double, slots), RD_NEW(&pool, double, slots),
-                             RD_NEW(&pool, double, slots)};
-    bool ok = !pool.failed;
-    for (int l = 0; l < self->latent_count && ok; l++) {
-        samples[l] = (sample){RD_NEW(&pool, double, slots), RD_NEW(&pool, double, slots)};
-        ok = !pool.failed;
-        if (ok && self->latents[l].through) {
-            sample_through(self, self->latents[l].through, &scope, samples[l], work[0]);
-        } else if (ok) {
-            memcpy(samples[l].image, self->free_images + l * slots, sizeof(double) * slots);
-            memcpy(samples[l].noise, self->noise_draw + l * slots, sizeof(double) * slots);
-        }
-        ok = ok && denoise(self, samples[l], work[0]);
-    }
-    for (int l = 0; l < self->latent_count && ok; l++)
-        if (!self->latents[l].through)
-            memcpy(self->latents[l].image, samples[l].image, sizeof(double) * slots);
-    for (int l = 0; l < self->latent_count && ok; l++)
-        if (self->latents[l].through)
-            solve_through(self, &self->latents[l], &scope, samples[l].image, work);
-    rd_pool_free(&pool);
-    return ok;
-}
-
-/* Two late frames differ by noise that is correlated as the camera's is. Without enough of them, or
- * where they are missing, white noise has to do. */
-static void guess_draw(const rd_specimen *self, int index, double *draw, double *scratch) {
-    const rd_latent *latent = &self->latents[index];
-    const rd_movie *camera = latent->camera;
-    const int later = camera->observation->fitted_count - 1 - 2 * index;
-    if (later > 1) {
-        const rd_series *series = &self->compared[camera->series];
-        rd_read_frame(series, camera->first_frame + later, self->slots, draw);
-        rd_read_frame(series, camera->first_frame + later - 1, self->slots, scratch);
-    }
-    uint64_t state = (uint64_t)index;
-    for (int slot = 0; slot < self->slots; slot++) {
-        double noise = later > 1 ? (draw[slot] - scratch[slot]) * M_SQRT1_2 : NAN;
-        if (isnan(noise))
-            noise = camera->rough_noise * rd_random_normal(&state);
-        draw[slot] = sqrt(*latent->noise_factor) * noise;
-    }
-}
-
-bool rd_guess_latents(rd_specimen *specimen, const double *values) {
-    const size_t slots = (size_t)specimen->slots;
-    for (int l = 0; l < specimen->latent_count; l++) {
-        double *image = specimen->free_images + l * slots;
-        guess_draw(specimen, l, specimen->noise_draw + l * slots, image);
-        memcpy(image, specimen->latents[l].image, sizeof(double) * slots);
-    }
-    const bool ok = rd_smooth_latents(specimen, values);
-    memset(specimen->noise_draw, 0, sizeof(double) * slots * (size_t)specimen->latent_count);
-    return ok;
 }

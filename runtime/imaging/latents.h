@@ -10,11 +10,10 @@ bool rd_find_latents(rd_specimen *specimen);
 /* The variance of one measured pixel, were its true value this. */
 double rd_latent_variance(const rd_latent *latent, double value);
 
-/* A first estimate of each, from its own pixels alone. False when out of memory. */
-bool rd_guess_latents(rd_specimen *specimen, const double *values);
+/* The operand by which the expression, which may be null, reads an image; or −1. */
+int rd_operand_of(const rd_experiment *experiment, const rd_expr *expr, int series);
 
-/* The estimate of each under the smoothness prior, given the specimen's `free_images` and
- * `noise_draw`. False when out of memory. */
-bool rd_smooth_latents(rd_specimen *specimen, const double *values);
+/* Null if the species starts from an unknown field. */
+const rd_expr *rd_initial_value(const rd_specimen *self, int species);
 
 #endif

@@ -4,10 +4,10 @@
 
 #include "runtime/base/blas.h"
 #include "runtime/imaging/drift.h"
-#include "runtime/imaging/latents.h"
 #include "runtime/imaging/leftover.h"
 #include "runtime/imaging/noise_fit.h"
 #include "runtime/imaging/projection.h"
+#include "runtime/imaging/smoothing.h"
 #include "runtime/imaging/weigh.h"
 
 /* The solver's error may be this part of the noise here, and at most the second part of the signal.

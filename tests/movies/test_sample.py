@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from microscope import FLAWS, of_network
+from microscope import FLAWS, Scene, of_network
 from movie_study import SCENES, fit
 from scipy import stats
 
@@ -25,3 +25,8 @@ def test_diffusion(name):
 
 def test_binding():
     check([fit(scene, seed) for seed, scene in enumerate(FLAWS.values())])
+
+
+def test_a_start_that_is_mostly_zero_gives_no_bias():
+    scene = Scene(network="diffusion", activation=True)
+    check([fit(scene, seed) for seed in range(30)])
