@@ -59,6 +59,24 @@ static void blur(blurring *b, double width, int order, const double *in, double 
     rd_chebyshev_apply(b->grid, 1, sum, degree, in, out, b->work);
 }
 
+static blurring begin_blurring(const rd_grid *grid) {
+    blurring b = {.grid = grid, .count = (size_t)grid->slot_count};
+    b.work[0] = RD_NEW(&b.pool, double, b.count);
+    b.work[1] = RD_NEW(&b.pool, double, b.count);
+    return b;
+}
+
+bool rd_blur_within(const rd_grid *grid, double width, const double *in, double *out) {
+    blurring b = begin_blurring(grid);
+    if (grid->radius > 0)
+        blur(&b, width, 1, in, out);
+    else
+        memcpy(out, in, sizeof *in * b.count);
+    const bool ok = !b.pool.failed;
+    rd_pool_free(&b.pool);
+    return ok;
+}
+
 /* An image, as its bands are taken off. */
 typedef struct {
     double *rest, *band, *power;
@@ -108,9 +126,7 @@ bool rd_denoise(const rd_grid *grid, double *image, const double *noise) {
     double width = finest_width * shortest_side(&grid->lattice);
     if (isinf(width) || !(grid->radius > 0))
         return true;
-    blurring b = {.grid = grid, .count = (size_t)grid->slot_count};
-    b.work[0] = RD_NEW(&b.pool, double, b.count);
-    b.work[1] = RD_NEW(&b.pool, double, b.count);
+    blurring b = begin_blurring(grid);
     double *scratch = RD_NEW(&b.pool, double, b.count);
     const pyramid signal = begin_pyramid(&b, image);
     const pyramid draw = begin_pyramid(&b, noise);

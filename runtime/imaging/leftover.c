@@ -11,6 +11,7 @@
 #include <string.h>
 
 #include "runtime/base/blas.h"
+#include "runtime/geometry/denoise.h"
 #include "runtime/geometry/haar.h"
 #include "runtime/imaging/discord.h"
 
@@ -22,6 +23,8 @@ static const double clear_excess = 3.7;
  * scale has to do for all. */
 enum { FEWEST_FOR_BASELINE = 50 };
 enum { FEWEST_FRAMES = 3 };
+/* The place of a misfit is that of a neighbourhood, of this part of the domain's side. */
+static const double place_width = 0.08;
 
 typedef struct {
     double count, squares;
@@ -163,20 +166,19 @@ static void keep_corner(const spectrum *self, corner c) {
         rd_haar_invert(&self->space, self->work + (size_t)frame * count, 1);
 }
 
-/* The centre of the cells that are nearly as bad as the worst, and near it. */
-static void find_place(const rd_grid *grid, const double *squares, double where[3]) {
+static bool find_place(const rd_grid *grid, const double *squares, double where[3], rd_pool *pool) {
+    const rd_lattice *lattice = &grid->lattice;
+    const double side = pow(grid->cell_count, 1.0 / lattice->dims) * lattice->spacing[0];
+    double *blurred = RD_NEW(pool, double, grid->slot_count);
+    if (!blurred || !rd_blur_within(grid, place_width * side, squares, blurred))
+        return false;
     int worst = 0;
     for (int slot = 0; slot < grid->slot_count; slot++)
-        if (squares[slot] > squares[worst])
+        if (blurred[slot] > blurred[worst])
             worst = slot;
-    double count = 0;
-    for (int slot = 0; slot < grid->slot_count; slot++) {
-        if (squares[slot] < (1 - 1e-9) * squares[worst])
-            continue;
-        count++;
-        for (int axis = 0; axis < 3; axis++)
-            where[axis] += (grid->centre[axis][slot] - where[axis]) / count;
-    }
+    for (int axis = 0; axis < lattice->dims; axis++)
+        where[axis] = grid->centre[axis][worst];
+    return true;
 }
 
 static void find_time(const double *time, const double *sizes, int frames, double when[2]) {
@@ -218,11 +220,10 @@ static bool locate(const rd_specimen *specimen, const rd_movie *movie, corner c,
     for (int frame = 0; frame < frames && self != movie->spectrum; frame++)
         sizes[frame] = leftover->size * movie->has_points[frame];
     leftover->frame_sizes = sizes;
-    find_place(specimen->grid, by_cell, leftover->where);
     find_time(movie->observation->time, sizes, frames, leftover->when);
     if (self != movie->spectrum)
         leftover->when[1] = movie->observation->time[frames - 1];
-    return true;
+    return find_place(specimen->grid, by_cell, leftover->where, pool);
 }
 
 /* Noise that the weighting has missed widens the intervals too, but is no fault of the model. */

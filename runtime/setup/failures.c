@@ -1,12 +1,28 @@
 #include "runtime/setup/failures.h"
 
 #include <math.h>
+#include <string.h>
+
+/* A hundred noisy cells may each draw the same warning, but for its figures. */
+enum { MOST_ALIKE = 3 };
+
+static void pass_on(const rd_builder *builder, const rd_note *note) {
+    const size_t words = strcspn(note->message, "0123456789");
+    int alike = 0;
+    for (const rd_note *other = builder->notes->first; other; other = other->next)
+        alike += other->place.line == note->place.line &&
+                 other->place.column == note->place.column &&
+                 strncmp(other->message, note->message, words) == 0;
+    const bool is_spare = alike >= MOST_ALIKE && strstr(note->message, builder->context);
+    rd_note_at(builder->notes, note->severity, note->place, "%s",
+               is_spare ? "the like holds in further experiments" : note->message);
+}
 
 bool rd_note_member(const rd_builder *builder, const rd_notes *own, rd_failures *failures) {
     const rd_note *error = NULL;
     for (const rd_note *note = own->first; note; note = note->next)
         if (note->severity != RD_ERROR)
-            rd_note_at(builder->notes, note->severity, note->place, "%s", note->message);
+            pass_on(builder, note);
         else if (!error)
             error = note;
     if (own->error_count == 0)

@@ -6,6 +6,7 @@ import shutil
 import subprocess
 import time
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -65,6 +66,16 @@ class Product:
         )
         wall = time.perf_counter() - start
         return Run(json.loads(text), folder, wall, 1024 * int(peak.read_text()))
+
+    @cached_property
+    def literally(self) -> list[str]:
+        """The options for a plain least-squares fit, which is all that older builds have."""
+        has_option = "--literal" in self.call(self.build / "rdrun", "fit", "--help")
+        return ["--literal"] if has_option else []
+
+    def plain(self, command: str) -> list[str]:
+        """The options under which a command does what the peers do."""
+        return self.literally if command == "fit" else []
 
     def warm(self, model: Path) -> float:
         """Puts the model's kernels in the cache. Returns the seconds of set-up that this took."""

@@ -116,9 +116,12 @@ def memory(product: Product) -> Iterator[Figure]:
 
 def frap_fits(product: Product) -> Iterator[Figure]:
     for name in ("bilayer", "spot", "nucleus"):
-        run = product.best("fit", product.shared / f"outside/frap/{name}/model.rxn")
-        detail = f"D = {run.result['parameters']['D']['value']:.4g}; solved in {run.solve:.3g} s"
-        yield Figure(f"{name} fit, whole command", run.wall, "s", detail, most=5)
+        for options, most in ((["--literal"], 5), ([], 15)):
+            run = product.best("fit", product.shared / f"outside/frap/{name}/model.rxn", *options)
+            value = run.result["parameters"]["D"]["value"]
+            detail = f"D = {value:.4g}; solved in {run.solve:.3g} s"
+            title = " ".join([name, "fit", *options])
+            yield Figure(f"{title}, whole command", run.wall, "s", detail, most=most)
 
 
 def actin_fit(product: Product) -> Iterator[Figure]:

@@ -4,6 +4,7 @@ import os
 import re
 import subprocess
 
+import microscope
 import numpy as np
 import pytest
 from support import BUILD, ROOT, Result
@@ -128,3 +129,12 @@ def test_tutorial(work):
     assert_recovers(Result(folder / "second"), TRUTH["frap"])
     assert Result(folder / "ranking")["ranking"][0]["model"] == "second.rxn"
     assert "0.25 × 0.25 µm" in printed
+
+
+def test_the_model_in_the_readme_gives_the_right_answer(work):
+    page = (ROOT / "README.md").read_text(encoding="utf-8")
+    model = re.search(r"```rxn\n(.*?)```", page, re.DOTALL)[1]
+    microscope.film(work, microscope.Scene(photons=True, drift=1, flicker=0.02), 1)
+    result = work.run("fit", model)
+    assert microscope.holds_truth(result, microscope.TRUTH["binding"])
+    assert result["grade"] == "consistent"

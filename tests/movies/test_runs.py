@@ -11,11 +11,15 @@ SCENE = replace(of_network(FLAWS["all of a camera's"], "diffusion"), drift=1, fl
 CELLS = {"a": 0.9, "b": 1.2, "c": 1.6}
 
 
+def for_each_cell(scene):
+    block = model_text(scene, prefix="{name}-").replace("diffusion F = D\n", "")
+    return f'diffusion F = D\nexperiment each "{{name}}-movie.tif" {{\n{block}}}\n'
+
+
 def film_cells(work):
     for seed, (name, diffusivity) in enumerate(CELLS.items()):
         film(work, SCENE, seed, {"D": diffusivity}, f"{name}-")
-    block = model_text(SCENE, prefix="{name}-").replace("diffusion F = D\n", "")
-    return f'diffusion F = D\nexperiment each "{{name}}-movie.tif" {{\n{block}}}\n'
+    return for_each_cell(SCENE)
 
 
 def test_each_cell_has_its_own_images_and_noise(work):
@@ -71,3 +75,11 @@ def test_a_literal_fit_goes_on_as_one(work, is_format_1):
     rest = Result(part.folder)
     assert rest["settings"]["literal"]
     assert rest.value("D") == pytest.approx(whole.value("D"), rel=0.01)
+
+
+def test_many_cells_do_not_repeat_a_warning_for_each(work):
+    scene = Scene(network="diffusion", activation=True, frames=4)
+    for seed in range(6):
+        film(work, scene, seed, prefix=f"{seed}-")
+    warnings = work.run("simulate", for_each_cell(scene))["warnings"]
+    assert len(warnings) == 4 and "further experiments" in warnings[-1]
