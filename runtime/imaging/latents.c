@@ -114,13 +114,13 @@ static const rd_movie *first_noisy_movie(const rd_specimen *self) {
     return NULL;
 }
 
-static void add_latent(rd_specimen *self, int series, double *scratch) {
+static void add_latent(rd_specimen *self, int series, const rd_movie *noisy, double *scratch) {
     const rd_movie *user = find_user(self, series);
     if (!user && !sets_start(self, series))
         return;
     rd_latent latent = {.series = series,
                         .is_start = !user,
-                        .camera = user ? user : first_noisy_movie(self),
+                        .camera = user ? user : noisy,
                         .frame = -1,
                         .measured = RD_NEW(&self->pool, double, self->slots)};
     if (!latent.measured)
@@ -169,7 +169,8 @@ static void choose_smooth_value(rd_specimen *self, const rd_expr *expr) {
 bool rd_find_latents(rd_specimen *specimen) {
     rd_specimen *self = specimen;
     const rd_experiment *experiment = self->experiment;
-    if (!first_noisy_movie(self))
+    const rd_movie *noisy = first_noisy_movie(self);
+    if (!noisy)
         return true;
     self->latents = RD_NEW(&self->pool, rd_latent, experiment->series_count);
     double *scratch = RD_NEW(&self->pool, double, self->slots);
@@ -179,7 +180,7 @@ bool rd_find_latents(rd_specimen *specimen) {
         for (int j = 0; j < i; j++)
             is_new &= !rd_same_image(experiment, i, j);
         if (is_new)
-            add_latent(self, i, scratch);
+            add_latent(self, i, noisy, scratch);
     }
     for (int s = 0; s < self->problem->model->species_count && !self->pool.failed; s++)
         choose_smooth_value(self, rd_initial_value(self, s));

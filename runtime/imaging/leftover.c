@@ -263,7 +263,7 @@ bool rd_analyse_leftover(rd_specimen *specimen, rd_movie *movie, const double *r
         return true;
     *leftover = (rd_leftover){.is_tested = movie->spectrum->frames >= FEWEST_FRAMES,
                               .is_significant = worst.count > 0};
-    return worst.count == 0 || locate(specimen, movie, worst, leftover, pool);
+    return !worst.owner || locate(specimen, movie, worst, leftover, pool);
 }
 
 /* ---- The variance ---- */

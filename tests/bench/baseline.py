@@ -73,7 +73,9 @@ class Timings:
 
     def add_run(self, product: Product, workload: Workload) -> None:
         options = ["--tol", self.tolerance] if self.tolerance else []
-        run = product.once(workload.command, workload.model, *options, *product.plain(workload.command))
+        run = product.once(
+            workload.command, workload.model, *options, *product.plain(workload.command)
+        )
         self.solve.append(run.solve)
         self.wall.append(run.wall)
 

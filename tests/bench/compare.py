@@ -47,7 +47,9 @@ def run_product(product: Product, workload: Workload, guess: float) -> Entry:
     compile_seconds, case = product.warm(workload.model), workload.case
 
     def attempt(setting: float) -> Trial:
-        run = product.best(workload.command, workload.model, "--tol", setting, *product.plain(workload.command))
+        run = product.best(
+            workload.command, workload.model, "--tol", setting, *product.plain(workload.command)
+        )
         trial = Trial(setting, 0, run.solve, compile_seconds, run.wall)
         if workload.command == "fit":
             trial.error = abs(run.result["parameters"]["D"]["value"] / workload.optimum - 1)

@@ -46,7 +46,9 @@ def test_correlation_in_time(work):
 
 
 def test_flicker(work):
-    assert learnt(work, flicker=0.05, frames=301, every=0.1)["flicker"] == pytest.approx(0.05, rel=0.3)
+    assert learnt(work, flicker=0.05, frames=301, every=0.1)["flicker"] == pytest.approx(
+        0.05, rel=0.3
+    )
 
 
 def test_nllh_is_that_of_the_learnt_noise(work):

@@ -66,7 +66,7 @@ def test_the_objective_is_that_of_the_residuals(work):
     [
         ("F = movie", "F = max(movie, 0)"),
         ("F = movie", "F = a * movie + (1 - a) * movie\nparam a = 0.3"),
-        ("F = movie", "F = first\ndata first = \"movie.tif\" frames 1 to 1"),
+        ("F = movie", 'F = first\ndata first = "movie.tif" frames 1 to 1'),
         ("F = movie", "F = a * movie\nparam a in [0.1, 10]"),
         ("movie ~ F", "100 * movie + 7 ~ 100 * F + 7"),
         ("movie ~ F", "movie ~ F noise 0.08"),
@@ -82,7 +82,17 @@ def test_the_way_of_writing_it_does_not_matter(work, edit):
     assert other["standard_error"] == pytest.approx(plain["standard_error"], rel=0.25)
 
 
-@pytest.mark.parametrize("where", ["t > 0.1", "x < 7.2", "t < 4", "cos(2 * pi * t) > 0", "abs(t - 2) < 0.1", "abs(x - 2 - 2 * t) < 0.5"])
+@pytest.mark.parametrize(
+    "where",
+    [
+        "t > 0.1",
+        "x < 7.2",
+        "t < 4",
+        "cos(2 * pi * t) > 0",
+        "abs(t - 2) < 0.1",
+        "abs(x - 2 - 2 * t) < 0.5",
+    ],
+)
 def test_part_of_the_movie(work, where):
     result = fit_scene(work, DIFFUSION, edit=("~ F", f"~ F where {where}"))
     assert holds_truth(result, TRUTH["diffusion"]) and result["grade"] == "consistent"

@@ -1,6 +1,6 @@
 """How often the interval of a population's typical value holds the truth, on simulated tables.
 
-python3 tests/bench/population.py [REPEATS]
+python3 tests/population_study.py [REPEATS]
 """
 
 import sys
@@ -8,8 +8,6 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
-
-sys.path.insert(0, str(Path(__file__).resolve().parent.parent))
 from support import Workspace
 
 TIMES = np.linspace(0, 3, 12)
