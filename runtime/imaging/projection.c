@@ -125,7 +125,10 @@ static void learn_latent_noise(const rd_latent *latent, const double *residuals,
     if (latent->frame >= 0 || !(left > least_redundancy))
         return;
     const rd_stretch *movie = latent->camera->stretch;
-    const double usual = squares_in(movie, residuals) / squares_in(movie, draw);
+    /* Where the camera's noise is overstated, so is this. But doubt about a shift is the movie's
+     * own. */
+    const double usual =
+        latent->camera->is_shifted ? 1 : squares_in(movie, residuals) / squares_in(movie, draw);
     const double ratio = squares_in(latent->stretch, residuals) / (left * count) / fmin(usual, 1);
     const double factor = fmin(fmax(1 + (ratio - 1) / left, 1 / largest_factor), largest_factor);
     *latent->noise_factor = fmax(*latent->noise_factor * factor, least_noise_factor);
