@@ -5,14 +5,10 @@
 
 #include <math.h>
 
-/* Each cell keeps at least this much of its variance as its own. */
-static const double least_own_part = 0.01;
-
 /* One quantity over all experiments. */
 typedef struct {
     rd_effect *effects; /* those of other populations are not used */
     rd_pooled pooled;
-    double diagonal, pairs; /* Σ weight²·variance, and 1 − Σ weight² */
 } column;
 
 static rd_effect effect_of(const rd_derivation *d, rd_derived one) {
@@ -35,8 +31,6 @@ static void add_to_mean(const rd_derivation *d, column *c, int cell, rd_derived 
     const double weight = rd_effect_weight(&c->pooled, effect);
     for (int j = 0; j < d->problem->unknown_count; j++)
         mean.slopes[j] += weight * one.slopes[j];
-    c->diagonal += weight * weight * effect->variance;
-    c->pairs -= weight * weight;
 }
 
 /* Takes the common part out of the variances, and returns how far it reaches at 95%. */
@@ -45,12 +39,8 @@ static double separate_common_error(const rd_derivation *d, column *c, rd_derive
         return 0;
     const rd_spread spread = rd_spread_of_derived(d, mean);
     const double total = spread.standard_error * spread.standard_error;
-    const double common = fmin(total, (total - c->diagonal) / c->pairs);
-    if (!(common > 0))
-        return 0;
-    for (rd_effect *one = c->effects; one < c->effects + d->problem->experiment_count; one++)
-        one->variance = fmax(one->variance - common, least_own_part * one->variance);
-    return spread.t * sqrt(common);
+    const double common = rd_take_out_common_error(c->effects, d->problem->experiment_count, total);
+    return common > 0 ? spread.t * sqrt(common) : 0;
 }
 
 const rd_pooled *rd_pool_derived(rd_derivation *d, int population) {
@@ -61,7 +51,7 @@ const rd_pooled *rd_pool_derived(rd_derivation *d, int population) {
     rd_derived *own = rd_new_derived(d);
     rd_derived *means = rd_new_derived(d);
     for (int q = 0; q < count && columns; q++)
-        columns[q] = (column){.effects = RD_NEW(&d->pool, rd_effect, cells), .pairs = 1};
+        columns[q] = (column){.effects = RD_NEW(&d->pool, rd_effect, cells)};
     if (d->pool.failed || !columns)
         return NULL;
     for (int e = 0; e < cells; e++) {

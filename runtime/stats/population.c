@@ -1,18 +1,10 @@
-/* Pools the cells' estimates by a random-effects model, on the scale of the search.
- *
- * An error in a shared unknown moves all cells together. It is then no part of their scatter, and
- * does not average out. So each cell's variance is divided into its own and a common part, the mean
- * covariance of two cells, which the variance of their weighted mean gives in one step. */
+/* Pools the cells' estimates by a random-effects model, on the scale of the search. */
 #include "runtime/stats/population.h"
 
 #include <math.h>
 
 #include "runtime/stats/random_effects.h"
 #include "runtime/stats/wording.h"
-
-/* The common part is a mean over cells. Each keeps at least this much of its variance as its own.
- */
-static const double least_own_part = 0.01;
 
 typedef struct {
     const rd_uncertainty *uncertainty;
@@ -47,25 +39,17 @@ static double separate_common_error(const context *c, const rd_population *popul
     double *slopes = RD_NEW(c->pool, double, pooled.count);
     if (c->uncertainty->obstacle || pooled.count < 2 || !unknowns || !slopes)
         return 0;
-    double diagonal = 0, pairs = 1;
     for (int i = 0, used = 0; i < population->cell_count; i++) {
         if (!effects[i].is_used)
             continue;
         const double weight = rd_effect_weight(&pooled, &effects[i]);
         unknowns[used] = population->cells[i].unknown;
         slopes[used++] = weight * slope_of(population, i);
-        diagonal += weight * weight * effects[i].variance;
-        pairs -= weight * weight;
     }
     const rd_spread spread = rd_spread_of(c->uncertainty, pooled.count, unknowns, slopes);
     const double total = spread.standard_error * spread.standard_error;
-    const double common = fmin(total, (total - diagonal) / pairs);
-    if (!(common > 0))
-        return 0;
-    for (int i = 0; i < population->cell_count; i++)
-        effects[i].variance =
-            fmax(effects[i].variance - common, least_own_part * effects[i].variance);
-    return spread.t * sqrt(common);
+    const double common = rd_take_out_common_error(effects, population->cell_count, total);
+    return common > 0 ? spread.t * sqrt(common) : 0;
 }
 
 static double unscaled(const rd_population *population, double scaled) {

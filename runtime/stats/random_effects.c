@@ -123,3 +123,21 @@ void rd_remove_outliers(rd_effect *effects, int count) {
         removed[i]->is_used = i >= outliers;
     }
 }
+
+double rd_take_out_common_error(rd_effect *effects, int count, double variance_of_mean) {
+    /* The common part is a mean over values. Each keeps at least this much of its variance. */
+    const double least_own_part = 0.01;
+    const rd_pooled pooled = rd_pool_effects(effects, count);
+    double diagonal = 0, pairs = 1;
+    for (const rd_effect *one = effects; one < effects + count; one++) {
+        const double weight = one->is_used ? rd_effect_weight(&pooled, one) : 0;
+        diagonal += one->is_used ? weight * weight * one->variance : 0;
+        pairs -= weight * weight;
+    }
+    const double common = fmin(variance_of_mean, (variance_of_mean - diagonal) / pairs);
+    if (!(common > 0))
+        return 0;
+    for (rd_effect *one = effects; one < effects + count; one++)
+        one->variance = fmax(one->variance - common, least_own_part * one->variance);
+    return common;
+}
