@@ -19,8 +19,9 @@ static const double slight_share = 0.01;
 static const double slight_size = 0.1;
 /* Beside a small size, a share above this calls for a word of explanation. */
 static const double puzzling_share = 0.1;
-/* Noise alone widens an interval this much in about one fit of a hundred. */
-static const double telling_widening = 2.5;
+/* Noise alone widens about one interval in a hundred, and a fit may have hundreds. It takes a χ² of
+ * 28 on 3 degrees to widen one this much. */
+static const double telling_widening = 5;
 
 static const rd_observed *observed_at(const rd_evidence *evidence, int group) {
     return &evidence->residuals->groups[group].observed;

@@ -86,11 +86,11 @@ def test_the_iteration_agrees_with_a_column_for_each_cell(work, case):
     write(work, "hidden.tif", simulate(0, 10, release))
     direct = work.run("fit", SMALL[case], "--starts=1")
     iterated = work.run("fit", SMALL[case], "--starts=1", "--memory=600K")
-    for name, entry in direct["parameters"].items():
-        if entry["fitted"]:
-            error = iterated["parameters"][name]["standard_error"]
-            assert error != entry["standard_error"]
-            assert error == pytest.approx(entry["standard_error"], rel=0.05)
+    expected, errors = (
+        [entry["standard_error"] for entry in result["parameters"].values() if entry["fitted"]]
+        for result in (direct, iterated)
+    )
+    assert errors != expected and errors == pytest.approx(expected, rel=0.05)
 
 
 def test_the_interval_of_an_unfinished_fit_reaches_the_truth(work):
