@@ -5,6 +5,11 @@ import os
 import pytest
 from support import BUILD, Workspace
 
+NOT_UNDER_SANITIZER = {
+    "caps_memory": "AddressSanitizer cannot start under a cap on address space",
+    "arithmetic": "twenty times slower under AddressSanitizer, and other tests take its paths",
+}
+
 
 @pytest.fixture(scope="session", autouse=True)
 def private_cache(tmp_path_factory):
@@ -17,8 +22,9 @@ def work(tmp_path):
 
 
 def pytest_runtest_setup(item):
-    if item.get_closest_marker("caps_memory") and b"__asan_init" in (BUILD / "rdrun").read_bytes():
-        pytest.skip("AddressSanitizer cannot start under a cap on address space")
+    for marker, reason in NOT_UNDER_SANITIZER.items():
+        if item.get_closest_marker(marker) and b"__asan_init" in (BUILD / "rdrun").read_bytes():
+            pytest.skip(reason)
 
 
 def pytest_unconfigure(config):

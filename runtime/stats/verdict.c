@@ -154,9 +154,8 @@ static void warn_of_failed_learning(const rd_evidence *evidence, rd_notes *warni
         if (evidence->findings[g].has_failed)
             rd_note_at(warnings, RD_WARNING, observed->place,
                        "the model has no finite derivative by the images behind %s, so their error "
-                       "and its noise "
-                       "are not allowed for; look for a root, a logarithm or a division of an "
-                       "image near 0",
+                       "and its noise are not allowed for; look for a root, a logarithm or a "
+                       "division of an image near 0",
                        observed->name);
     }
 }

@@ -131,6 +131,7 @@ def test_tutorial(work):
     assert "0.25 × 0.25 µm" in printed
 
 
+@pytest.mark.arithmetic
 def test_the_model_in_the_readme_gives_the_right_answer(work):
     page = (ROOT / "README.md").read_text(encoding="utf-8")
     model = re.search(r"```rxn\n(.*?)```", page, re.DOTALL)[1]

@@ -61,6 +61,7 @@ def test_drift_is_named_before_the_network(work, scene):
 
 
 @pytest.mark.parametrize("network", TRUTH)
+@pytest.mark.arithmetic
 def test_compare_is_not_misled_by_drift(work, network):
     scene = Scene(network=network, drift=1.4, corrects_drift=False)
     film(work, scene, 1)

@@ -29,6 +29,7 @@ def test_white_noise_has_no_other_trait(work):
     assert noise["flicker"] < 0.003 and abs(noise["gain"]) < 0.2 * 0.08**2
 
 
+@pytest.mark.arithmetic
 def test_photons_and_read_out(work):
     noise = learnt(work, photons=True, frames=201, every=0.1, texture=0.3, reference="model")
     assert noise["gain"] == pytest.approx(0.8 * 0.08**2, rel=0.15)

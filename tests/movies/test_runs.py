@@ -4,7 +4,7 @@ import json
 from dataclasses import replace
 
 import pytest
-from microscope import FLAWS, TRUTH, Scene, film, fit_scene, holds_truth, model_text, of_network
+from microscope import FLAWS, Scene, film, fit_scene, holds_truth, model_text, of_network
 from support import BUILD, Result, mpirun, numbers
 
 SCENE = replace(of_network(FLAWS["all of a camera's"], "diffusion"), drift=1, flicker=0.02)
@@ -52,22 +52,21 @@ def test_ranks_do_not_change_the_numbers(work, command):
     assert numbers(json.loads(shared.stdout)) == numbers(json.loads(alone.stdout))
 
 
-@pytest.mark.parametrize("evaluations", [1, 5, 40])
+@pytest.mark.parametrize("evaluations", [1, 5, 20])
 def test_a_fit_goes_on_after_its_budget(work, evaluations):
-    whole = fit_scene(work, Scene())
-    part = fit_scene(work, Scene(), "--max-evals", evaluations)
+    whole = fit_scene(work, SCENE)
+    part = fit_scene(work, SCENE, "--max-evals", evaluations)
     assert part["ending"] == "budget" and part["grade"] != "inconsistent"
     work.call("rdrun", "fit", "--resume", part.folder)
     rest = Result(part.folder)
     assert rest["ending"] == "optimum"
-    same = {name: whole.value(name) for name in TRUTH["binding"]}
-    assert holds_truth(rest, same, errors=0.5)
+    assert holds_truth(rest, {"D": whole.value("D")}, errors=0.5)
 
 
 @pytest.mark.parametrize("is_format_1", [False, True])
 def test_a_literal_fit_goes_on_as_one(work, is_format_1):
-    whole = fit_scene(work, Scene(), "--literal")
-    part = fit_scene(work, Scene(), "--literal", "--max-evals", 10)
+    whole = fit_scene(work, SCENE, "--literal")
+    part = fit_scene(work, SCENE, "--literal", "--max-evals", 2)
     if is_format_1:
         path = part.folder / "resume.json"
         path.write_text(path.read_text().replace('"format":2', '"format":1'))

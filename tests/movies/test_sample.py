@@ -6,6 +6,8 @@ from microscope import FLAWS, Scene, of_network
 from movie_study import SCENES, fit
 from scipy import stats
 
+pytestmark = pytest.mark.arithmetic
+
 
 def check(trials):
     """The errors, in standard errors, are as a standard normal's are in all but 1 sample of 250."""

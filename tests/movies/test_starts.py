@@ -40,6 +40,7 @@ def test_binding_from_the_first_frame(work):
     assert result["fields"] == {}
 
 
+@pytest.mark.arithmetic
 def test_literal_and_exact_take_the_frame_as_it_is(work):
     literal = fit_scene(work, Scene(), "--literal")
     assert literal.value("D") < 1.2 and literal["settings"]["literal"]
@@ -182,6 +183,7 @@ def test_missing_pixels_in_the_first_frame(work):
     assert holds_truth(result, TRUTH["diffusion"]) and result["grade"] == "consistent"
 
 
+@pytest.mark.arithmetic
 def test_a_noise_free_movie_gives_the_exact_answer(work):
     result = fit_scene(work, Scene(noise=0))
     for name, value in TRUTH["binding"].items():

@@ -85,6 +85,7 @@ def test_a_profile_has_the_likelihood_of_the_fit(work, flaw):
     assert result["profiles"]["D"]["ci95"] == pytest.approx([low, high], abs=0.1 * (high - low))
 
 
+@pytest.mark.arithmetic
 def test_a_profile_of_binding(work):
     result = fit_scene(work, Scene(), "--param", "koff", command="profile")
     low, high = result["parameters"]["koff"]["ci95"]
@@ -93,6 +94,7 @@ def test_a_profile_of_binding(work):
 
 @pytest.mark.parametrize("network", TRUTH)
 @pytest.mark.parametrize("flaw", ["start from the first frame", "all of a camera's"])
+@pytest.mark.arithmetic
 def test_compare_finds_the_true_network(flaw, network):
     assert compare(of_network(FLAWS[flaw], network), 1) == (True, True)
 
