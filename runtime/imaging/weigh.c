@@ -139,7 +139,7 @@ static void find_patterns(const rd_movie *movie, const rd_movie_view *view) {
     }
 }
 
-void rd_weigh_latents(const rd_linearisation *linear) {
+static void weigh_latents(const rd_linearisation *linear) {
     const rd_specimen *self = linear->specimen;
     for (int l = 0; l < self->latent_count; l++) {
         const rd_latent *latent = &self->latents[l];
@@ -168,5 +168,5 @@ void rd_weigh_specimen(const rd_linearisation *linear, double *const *doubts) {
         scale_movie(self, &self->movies[i], &linear->views[i], doubts[i]);
         find_patterns(&self->movies[i], &linear->views[i]);
     }
-    rd_weigh_latents(linear);
+    weigh_latents(linear);
 }

@@ -14,7 +14,4 @@ bool rd_chain_cells(rd_specimen *specimen);
  * movie must hold the slopes of its frames along each axis. */
 void rd_weigh_specimen(const rd_linearisation *linear, double *const *doubts);
 
-/* After a change in a latent's noise. */
-void rd_weigh_latents(const rd_linearisation *linear);
-
 #endif

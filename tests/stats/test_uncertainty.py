@@ -14,6 +14,7 @@ from experiments import (
     write_movie,
     write_table,
 )
+from microscope import verdict
 from scipy import optimize, stats
 
 LINE = 'initial A = 1\nparam a, b in [-10, 10]\ndata d = "d.csv"\nobserve d.y ~ a * A + b * t'
@@ -24,10 +25,6 @@ def fit_line(work, points, options="", command="fit"):
     y = 1 + 0.1 * t + np.random.default_rng(3).normal(0, 0.2, points)
     write_table(work, "d.csv", time=t, y=y)
     return work.run(command, LINE + options), t, y
-
-
-def verdict(result):
-    return " ".join(result["verdict"])
 
 
 @pytest.mark.parametrize("points", [3, 5, 40])
